@@ -1,0 +1,32 @@
+import functools
+import os
+import subprocess
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def workbench_home(tmp_path_factory, monkeypatch):
+    """Keeps every test away from the user's settings, records and keys."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("WORKBENCH_HOME", str(home))
+    monkeypatch.setenv("WORKBENCH_DEBUG", "1")
+    for name in list(os.environ):
+        if name.startswith(("CHALLENGE_DOCKER_", "OPENAI_", "ANTHROPIC_")) or name == "NO_COLOR":
+            monkeypatch.delenv(name)
+    return home
+
+
+@functools.cache
+def docker_is_reachable():
+    try:
+        return subprocess.run(["docker", "version"], capture_output=True, timeout=30).returncode == 0
+    except (OSError, subprocess.TimeoutExpired):
+        return False
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("docker") and not docker_is_reachable():
+        if os.environ.get("CI") == "true":
+            pytest.fail("This test needs Docker, and no engine answers.", pytrace=False)
+        pytest.skip("NEEDS DOCKER: no engine answers")

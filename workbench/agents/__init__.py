@@ -1,0 +1,1 @@
+"""Whatever attempts a task. Each agent leaves a trajectory."""

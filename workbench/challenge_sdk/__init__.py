@@ -1,0 +1,1 @@
+"""The locked-down executor."""

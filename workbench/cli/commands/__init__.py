@@ -1,0 +1,1 @@
+"""One module for each command. Each defines `command` and imports heavy packages only when it runs."""

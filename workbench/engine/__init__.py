@@ -1,0 +1,1 @@
+"""The lifecycle of a run, proofs and run records."""

@@ -1,0 +1,1 @@
+"""Files as typed models that keep their source positions."""

@@ -1,0 +1,1 @@
+"""Rules over the formats' models, giving diagnostics and fixes."""
