@@ -1,4 +1,4 @@
-"""Tar archives for getting files into containers."""
+"""Tar archives, for getting files into and out of containers."""
 
 import io
 import os
@@ -6,6 +6,10 @@ import tarfile
 import time
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
+from typing import BinaryIO
+from urllib.parse import quote
+
+from workbench.sandbox.docker import Docker
 
 # What an upload of a task leaves out, so a task that needs one of them would break elsewhere too.
 LITTER = frozenset({".git", "__pycache__", ".DS_Store", ".venv", "node_modules"})
@@ -37,13 +41,22 @@ def pack_folder(
     paths: Collection[Path],
     *,
     open_folders: Collection[Path] = (),
+    contents: Mapping[Path, bytes] = {},
 ) -> bytes:
-    """Archives `paths` as root's. Links stay links. `open_folders` are made, and writable by all."""
+    """Archives `paths` as root's, and links as links.
+
+    `open_folders` are made if missing, and writable by all. `contents` stand in for what is on disk.
+    """
     buffer = io.BytesIO()
     with tarfile.open(fileobj=buffer, mode="w") as archive:
         for path in paths:
-            if path.is_symlink() or path.is_file() or path.is_dir():
-                archive.add(path, str(path.relative_to(folder)), recursive=False, filter=_as_root)
+            name = str(path.relative_to(folder))
+            if path in contents:
+                member = _as_root(archive.gettarinfo(path, name))
+                member.size = len(contents[path])
+                archive.addfile(member, io.BytesIO(contents[path]))
+            elif path.is_symlink() or path.is_file() or path.is_dir():
+                archive.add(path, name, recursive=False, filter=_as_root)
         for path in open_folders:
             member = tarfile.TarInfo(str(path.relative_to(folder)))
             member.type, member.mode, member.mtime = tarfile.DIRTYPE, 0o777, int(time.time())
@@ -56,3 +69,16 @@ def _as_root(member: tarfile.TarInfo) -> tarfile.TarInfo:
     member.uname = member.gname = ""
     member.mode = member.mode & 0o777 | (0o700 if member.isdir() else 0o600)
     return member
+
+
+async def download_archive(docker: Docker, container_id: str, path: str, into: BinaryIO, limit: int) -> bool:
+    """Streams a tar of `path` into a file. False if it is larger than `limit`."""
+    reader, writer = await docker.open_stream("GET", f"containers/{container_id}/archive?path={quote(path)}")
+    try:
+        while data := await reader.read(1 << 18):
+            if (limit := limit - len(data)) < 0:
+                return False
+            into.write(data)
+        return True
+    finally:
+        writer.close()

@@ -5,25 +5,21 @@ import secrets
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, BinaryIO
 
 from workbench.base.concurrency import uninterrupted
 from workbench.base.events import Stream
+from workbench.sandbox.archives import download_archive
 from workbench.sandbox.docker import ENGINE_FAULTS, Docker
 from workbench.sandbox.execs import KEEP, TIMED_OUT, Capture, ExecResult, Stdin, execute
 from workbench.sandbox.frames import OnOutput
 from workbench.sandbox.limits import DockerLimits, fit, host_config
 from workbench.sandbox.ownership import ROLE, owner_labels
+from workbench.sandbox.volumes import VolumeMount as VolumeMount
+from workbench.sandbox.volumes import mount_config
 
 # An exec leads its own session, so this first line names the process group to kill on a timeout.
 _ANNOUNCE = ("sh", "-c", 'echo $$ >&2; exec "$@"', "sh")
-
-
-@dataclass(frozen=True)
-class VolumeMount:
-    name: str
-    target: str
-    read_only: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,9 +39,7 @@ async def create_container(
     docker: Docker, spec: SandboxSpec, argv: Sequence[str], host: Mapping[str, Any] = {}, **config: Any
 ) -> str:
     """Creates, but does not start, a container with the spec's hardening. Returns its id."""
-    mounts = [
-        {"Type": "volume", "Source": m.name, "Target": m.target, "ReadOnly": m.read_only} for m in spec.mounts
-    ]
+    mounts = [await mount_config(docker, mount) for mount in spec.mounts]
     body = {
         "Image": spec.image,
         "Entrypoint": list(argv),
@@ -139,6 +133,14 @@ class Sandbox:
         # A fork bomb leaves no room for `kill` itself.
         with suppress(*ENGINE_FAULTS):
             await self.docker.container(self.id).kill()
+
+    async def put_archive(self, path: str, archive: bytes | BinaryIO) -> None:
+        """Unpacks a tar into a folder of a writable volume. The container need not have been started."""
+        await self.docker.container(self.id).put_archive(path, archive)
+
+    async def get_archive(self, path: str, into: BinaryIO, limit: int) -> bool:
+        """Writes a tar of `path`, which must not be on a tmpfs. False if it is larger than `limit`."""
+        return await download_archive(self.docker, self.id, path, into, limit)
 
     async def is_running(self) -> bool:
         return bool((await self.docker.inspect(self.id))["State"]["Running"])

@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from aiodocker.volumes import DockerVolume
 
@@ -18,6 +19,15 @@ class Volume:
     mountpoint: str  # on the engine's host
 
 
+@dataclass(frozen=True)
+class VolumeMount:
+    name: str  # empty for an anonymous volume, which is removed with its container
+    target: str
+    read_only: bool = False
+    subpath: str | None = None  # one file or folder of the volume; it must exist, and pass through no link
+    seed: bool = False  # whether an empty volume starts with the image's files at `target`
+
+
 async def create_volume(docker: Docker, role: str, labels: Mapping[str, str] = {}) -> Volume:
     """A volume that belongs to this process, and is swept up if the process dies."""
     name = f"workbench-{role}-{secrets.token_hex(5)}"
@@ -30,9 +40,16 @@ async def create_volume(docker: Docker, role: str, labels: Mapping[str, str] = {
         raise
 
 
-async def fill_volume(docker: Docker, container_id: str, target: str, archive: bytes) -> None:
-    """Unpacks a tar into the volume that a container, started or not, has writable at `target`."""
-    await docker.container(container_id).put_archive(target, archive)
+async def mount_config(docker: Docker, mount: VolumeMount) -> dict[str, Any]:
+    config = {"Target": mount.target, "ReadOnly": mount.read_only}
+    if mount.subpath:
+        # Engines before 26 cannot mount part of a volume, but every engine can bind its own files.
+        mountpoint = (await DockerVolume(docker.api, mount.name).show())["Mountpoint"]
+        return {**config, "Type": "bind", "Source": f"{mountpoint}/{mount.subpath}"}
+    options: dict[str, Any] = {"NoCopy": not mount.seed}
+    if not mount.name:
+        options["Labels"] = owner_labels()
+    return {**config, "Type": "volume", "Source": mount.name, "VolumeOptions": options}
 
 
 async def remove_volume(docker: Docker, name: str) -> None:
