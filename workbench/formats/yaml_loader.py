@@ -183,6 +183,9 @@ class _Builder:
             if key.is_mapping or key.is_list:
                 raise _RefusedError(self._unquoted_braces(mapping, key))
             if key.raw == "<<" and key.is_plain:
+                if merged:
+                    message = "This mapping already has a `<<`."
+                    self.problems.append(Problem("duplicate-key", key.span, message, "Write `<<: [*a, *b]`."))
                 merged = self._merged(value) | merged
                 continue
             if (earlier := mapping.entries.get(key.raw)) is not None:
