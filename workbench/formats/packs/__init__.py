@@ -1,0 +1,1 @@
+"""Tester YAML and benchmark packs: their files, their rows and their scoring rules."""

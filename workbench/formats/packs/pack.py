@@ -1,0 +1,189 @@
+"""A pack as it was read: its manifest, its rows, and whatever was wrong with their form."""
+
+import itertools
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from workbench.formats.packs.dialects import family_dialect, other_schema, row_dialect
+from workbench.formats.packs.families import FAMILIES, OtherRow, RowFields
+from workbench.formats.packs.json_lines import filled_lines, locate, read_object, whole_file_problem
+from workbench.formats.packs.manifest import Environment, PackManifest
+from workbench.formats.packs.tester import Tester, is_tester, read_tester
+from workbench.formats.source import NO_BUFFERS, Buffers, Problem, Source, Span, read_source
+from workbench.formats.validation import missing_span, validate
+from workbench.formats.wording import listed
+from workbench.formats.yaml_loader import load_yaml
+from workbench.formats.yaml_nodes import Document
+
+MAX_ROWS_BYTES = 2 << 30
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    id: str
+    family: str
+    line: int
+    span: Span
+    data: dict[str, Any]  # as it was written
+    spec: RowFields
+    environment: Environment  # with the manifest's defaults
+
+
+@dataclass
+class Pack:
+    """`rows` holds the rows that are well formed; `row_problems` says why the others are not."""
+
+    document: Document
+    manifest: PackManifest
+    source: Source
+    manifest_problems: list[Problem]
+    rows: list[Row] = field(default_factory=list)
+    row_problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def folder(self) -> Path:
+        return self.document.source.path.parent
+
+    @property
+    def public_root(self) -> Path:
+        return self.folder / self.manifest.asset_roots.public
+
+    @property
+    def eval_root(self) -> Path:
+        return self.folder / self.manifest.asset_roots.eval
+
+    @property
+    def has_manifest(self) -> bool:
+        """If not, `manifest` is a stand-in, and nothing can be said about what rows inherit."""
+        return bool(self.manifest.id)
+
+
+@dataclass(frozen=True)
+class PackFiles:
+    """One manifest with one file of rows, and the tester files in the folder that run them."""
+
+    manifest: Path
+    tasks: Path
+    testers: tuple[Tester, ...] = ()
+
+
+def find_testers(folder: Path, buffers: Buffers = NO_BUFFERS) -> list[Tester]:
+    """`tester.yaml` comes first, since it is the one that the app runs unless told otherwise."""
+    paths = sorted(folder.iterdir(), key=lambda path: (path.stem != "tester", path.name))
+    return [read_tester(path, buffers) for path in paths if is_tester(path)]
+
+
+def find_packs(folder: Path, testers: list[Tester]) -> list[PackFiles]:
+    """What the testers name, or else the folder's manifest with each of its .jsonl files."""
+    named: dict[tuple[Path, Path], list[Tester]] = {}
+    for tester in testers:
+        manifest, tasks = tester.path_at("benchmark", "manifest"), tester.path_at("benchmark", "tasks")
+        if manifest and tasks and os.path.isfile(manifest) and os.path.isfile(tasks):  # noqa: PTH113
+            pair = Path(os.path.normpath(manifest)), Path(os.path.normpath(tasks))
+            named.setdefault(pair, []).append(tester)
+    if named:
+        return [PackFiles(*pair, tuple(users)) for pair, users in named.items()]
+    names = {path.name.lower(): path for path in sorted(folder.iterdir())}
+    manifest = names.get("manifest.yaml") or names.get("manifest.yml")
+    rows = [name for name in names if name.endswith(".jsonl") and not name.startswith(("candidates.", "."))]
+    return [PackFiles(manifest, names[name]) for name in rows] if manifest else []
+
+
+def read_pack(files: PackFiles, buffers: Buffers = NO_BUFFERS, limit: int | None = None) -> Pack:
+    """Never raises for a fault of the files. Rows after the first `limit` are not looked at."""
+    document = load_yaml(files.manifest, buffers)
+    manifest, problems = _read_manifest(document)
+    stand_in = PackManifest.model_construct(id="", version=0)
+    pack = Pack(document, manifest or stand_in, Source.of("", files.tasks), problems)
+    try:
+        pack.source = read_source(files.tasks, buffers, MAX_ROWS_BYTES)
+    except OSError as error:
+        message = f"{files.tasks.name} cannot be read: {error.strerror}."
+        pack.row_problems.append(Problem("missing-file", Span(0, 0), message, "Check its path and mode."))
+        return pack
+    if problem := whole_file_problem(pack.source):
+        pack.row_problems.append(problem)
+    elif not other_schema(document.root):
+        _RowReader(pack).read(itertools.islice(filled_lines(pack.source), limit))
+    return pack
+
+
+def _read_manifest(document: Document) -> tuple[PackManifest | None, list[Problem]]:
+    if not document.root:
+        return None, list(document.problems)
+    if foreign := other_schema(document.root) or family_dialect(document.root["defaults"]["family"]):
+        return None, [foreign]
+    manifest, problems = validate(PackManifest, document)
+    return manifest, [*document.problems, *problems]
+
+
+class _RowReader:
+    def __init__(self, pack: Pack) -> None:
+        self.pack = pack
+        self.default_family = pack.document.root["defaults"]["family"].text
+        self.first_lines: dict[str, int] = {}
+        self.layouts: set[frozenset[tuple[str, ...]]] = set()
+        self.warned: set[str] = set()
+
+    def read(self, lines: Iterator[tuple[int, Span]]) -> None:
+        for number, span in lines:
+            data = read_object(self.pack.source, span)
+            if isinstance(data, Problem):
+                self.pack.row_problems.append(data)
+            else:
+                self._check_id(data.get("id"), number, span)
+                self._add(data, number, span)
+
+    def _check_id(self, row_id: Any, number: int, span: Span) -> None:
+        if isinstance(row_id, str) and (first := self.first_lines.setdefault(row_id, number)) != number:
+            where = locate(self.pack.source, span)["id"].span
+            message = f"The row on line {first} has the id `{row_id}` too."
+            remedy = "Give each row its own id: results and workspaces are kept under it."
+            self.pack.row_problems.append(Problem("duplicate-id", where, message, remedy))
+
+    def _add(self, data: dict[str, Any], number: int, span: Span) -> None:
+        family = data["family"] if isinstance(data.get("family"), str) else self.default_family
+        model = FAMILIES.get(family, OtherRow)
+        try:
+            spec = model.model_validate(data)
+        except ValidationError:
+            spec = None
+        # Positions are slow to work out, and only a row with new keys can hold an unknown one.
+        layout = frozenset([(family,), *_key_paths(data)])
+        if spec is None or model is OtherRow or layout not in self.layouts:
+            self.layouts.add(layout)
+            self._explain(model, family, span)
+        if spec is not None and family:
+            defaults = self.pack.manifest.defaults.environment
+            environment = defaults.overridden_by(spec.environment) if spec.environment else defaults
+            self.pack.rows.append(Row(spec.id, family, number, span, data, spec, environment))
+
+    def _explain(self, model: type[RowFields], family: str, span: Span) -> None:
+        source = self.pack.source
+        node = locate(source, span)
+        found = list(row_dialect(node)) if model is not OtherRow else []
+        found += filter(None, [family_dialect(node["family"])])
+        if not found:
+            found = validate(model, Document(source, node))[1]
+        if not family and self.pack.has_manifest and node["family"].value is None:
+            remedy = f"Set it here, or as `defaults.family` in the manifest: {listed(FAMILIES)}."
+            found.append(Problem("missing-field", missing_span(source, node), "`family` is missing.", remedy))
+        for problem in found:
+            if problem.is_error or problem.message not in self.warned:
+                self.pack.row_problems.append(problem)
+                self.warned.add(problem.message)
+
+
+def _key_paths(data: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """The keys that a model describes. Those of `metadata` and `context` are the author's own."""
+    for key, value in data.items():
+        yield (*above, key)
+        if key not in ("metadata", "input", "expected_state", "run_tests", "test_files"):
+            for item in value if isinstance(value, list) else (value,):
+                if isinstance(item, dict):
+                    yield from _key_paths(item, (*above, key))

@@ -1,0 +1,1 @@
+"""Lint for tester YAML, pack manifests and rows."""

@@ -1,0 +1,1 @@
+"""Decides whether a candidate passes its row, for each of the six families."""
