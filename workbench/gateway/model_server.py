@@ -63,6 +63,8 @@ class Call:
 class ModelServer(ABC):
     """Make it on the loop that will serve it. `protocol` is a protocol factory."""
 
+    statuses_passed_as: dict[int, int] = {}
+
     def __init__(self, key: str, caller: str, emit: Emit) -> None:
         self._key, self._caller, self._emit = key.encode(), caller, emit
         self._server = web.Server(self._handle, access_log=None, logger=_LOG, handler_cancellation=True)
@@ -135,7 +137,7 @@ class ModelServer(ABC):
                 upstream.url(path), json=body, headers=headers, proxy=upstream.proxy, allow_redirects=False
             ) as reply:
                 call.status = reply.status
-                response.set_status(reply.status)
+                response.set_status(self.statuses_passed_as.get(reply.status, reply.status))
                 response.headers.update({n: reply.headers[n] for n in _PASSED_BACK if n in reply.headers})
                 async for piece in _pieces(reply, convert):
                     await response.prepare(request)
