@@ -36,8 +36,9 @@ def ignore_test(
 def _patterns(context: Path, dockerfile: str | Path, buffers: Buffers) -> list[str]:
     for path in (context / f"{dockerfile}.dockerignore", context / ".dockerignore"):
         if is_file(path):
-            lines = read_source(path, buffers).text.split("\n")
-            return [line.strip() for line in lines if line.strip() and not line.startswith("#")]
+            with suppress(OSError):  # then the build fails, and says why
+                lines = read_source(path, buffers).text.split("\n")
+                return [line.strip() for line in lines if line.strip() and not line.startswith("#")]
     return []
 
 

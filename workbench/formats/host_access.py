@@ -1,6 +1,7 @@
 """Everything by which a Compose project can reach the host. The linter warns of it, and a run asks for trust.
 
 For each setting the harmless values are listed, so that a new one is unsafe until it is known.
+Fixed names and host ports are not here, because a run replaces them.
 """
 
 import os
@@ -103,8 +104,7 @@ def host_access(config: Mapping[str, Any], folder: Path, base: Path | None = Non
     for section in ("services", "jobs", *_RESOURCES):
         for name, body in _mapping(config.get(section)).items():
             if section in _RESOURCES:
-                own_name = f"{config['name']}_{name}" if "name" in config else None
-                reasons = _resource(section, _mapping(body), own_name, inside)
+                reasons = _resource(section, _mapping(body), inside)
             else:
                 reasons = _container(_mapping(body), inside)
             subject = f"{section.removesuffix('s').capitalize()} `{name}`"
@@ -179,11 +179,8 @@ def _build(build: Any, inside: Inside) -> Found:
             yield ("build", "additional_contexts", *keys), f"builds from `{source}`, outside the task"
 
 
-def _resource(section: str, body: Mapping[str, Any], own_name: str | None, inside: Inside) -> Found:
-    reasons = list(_from_table(_RESOURCES[section], body))
-    yield from reasons
-    if section in ("networks", "volumes") and body.get("name") not in (None, own_name) and not reasons:
-        yield ("name",), f"has the fixed name `{body['name']}`, so it could be one of yours"
+def _resource(section: str, body: Mapping[str, Any], inside: Inside) -> Found:
+    yield from _from_table(_RESOURCES[section], body)
     options = _mapping(body.get("driver_opts"))
     if section == "volumes" and options and not _is_plain_tmpfs(options):
         yield ("driver_opts",), f"mounts `{options.get('device')}` through its driver's options"

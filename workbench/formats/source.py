@@ -7,7 +7,7 @@ import re
 import stat
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from types import MappingProxyType
@@ -15,8 +15,8 @@ from typing import NamedTuple
 
 from workbench.formats.text import DecodedText, decode
 
-Buffers = Mapping[Path, str]
-"""Unsaved text by path. It stands in for the file on disk."""
+Buffers = Mapping[Path, str | DecodedText]
+"""Unsaved text by path. It stands in for the file on disk; plain text keeps the file's encoding."""
 NO_BUFFERS: Buffers = MappingProxyType({})
 MAX_FILE_BYTES = 1 << 20
 
@@ -109,7 +109,9 @@ class FileTooLargeError(OSError):
 
 def read_source(path: Path, buffers: Buffers = NO_BUFFERS, limit: int = MAX_FILE_BYTES) -> Source:
     """The file, or its unsaved text as saving would store it. Raises `OSError` or `FileTooLargeError`."""
-    unsaved = buffered_text(path, buffers)
+    unsaved = _buffer(path, buffers)
+    if isinstance(unsaved, DecodedText):
+        return Source(path, unsaved)
     if unsaved is None:
         return Source(path, decode(read_bytes(path, limit)))
     if len(unsaved) > limit:
@@ -117,10 +119,15 @@ def read_source(path: Path, buffers: Buffers = NO_BUFFERS, limit: int = MAX_FILE
     saved = DecodedText("")
     with suppress(OSError):
         saved = decode(read_bytes(path, limit))
-    return Source(path, replace(saved, text=unsaved, line_ends=decode(saved.encode(unsaved)).line_ends))
+    return Source(path, saved.with_text(unsaved))
 
 
 def buffered_text(path: Path, buffers: Buffers) -> str | None:
+    unsaved = _buffer(path, buffers)
+    return unsaved.text if isinstance(unsaved, DecodedText) else unsaved
+
+
+def _buffer(path: Path, buffers: Buffers) -> str | DecodedText | None:
     if not buffers or path in buffers:
         return buffers.get(path)
     wanted = os.path.realpath(path)

@@ -2,10 +2,12 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, Literal, Protocol
+
+from workbench.base.errors import UserError
 
 PLACEHOLDER = re.compile(r"\{\{\s*(\w+)\s*\}\}")
 _NOTHING: Mapping[str, Any] = MappingProxyType({})
@@ -101,3 +103,14 @@ def render(text: str, variables: Mapping[str, Variable]) -> Rendered:
 def environment_name(key: str) -> str:
     """The name under which scripts get a variable: `my-web_url` is `MY_WEB_URL`."""
     return re.sub(r"\W", "_", key).upper()
+
+
+def parse_overrides(pairs: Iterable[str]) -> dict[str, str]:
+    """The values of `--var KEY=VALUE`."""
+    overrides = {}
+    for pair in pairs:
+        key, equals, value = pair.partition("=")
+        if not equals or not re.fullmatch(r"[\w.-]+", key):
+            raise UserError(f"--var takes KEY=VALUE, such as user=amy, and got `{pair}`.")
+        overrides[key] = value
+    return overrides

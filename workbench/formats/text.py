@@ -4,7 +4,7 @@ import codecs
 import difflib
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 _LINE_END = re.compile(r"\r\n|\r|\n")
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
@@ -43,6 +43,11 @@ class DecodedText:
             return self.bom + content.encode(self.encoding)
         except UnicodeEncodeError:
             return content.encode("utf-8", "replace")
+
+    def with_text(self, text: str) -> "DecodedText":
+        """New content, saved the same way."""
+        ends = tuple(_LINE_END.findall(self._with_line_ends(text))) if self.line_ends else ()
+        return replace(self, text=text, line_ends=ends)
 
     def _with_line_ends(self, text: str) -> str:
         if not self.line_ends:

@@ -84,6 +84,7 @@ class _Builder:
         self.anchors: dict[str, tuple[Node, int, int]] = {}  # each with its size and its height
         self.count = 0
         self.deepest = 0
+        self.read_to = 0  # the end of the latest value
 
     def build(self, stream: Iterator[Any]) -> Document:
         self.stream = stream
@@ -116,11 +117,13 @@ class _Builder:
     def _node(self, event: Any, depth: int) -> Node:
         span = self._span(event)
         if isinstance(event, events.AliasEvent):
+            self.read_to = span.end
             return self._alias(event.anchor, span, depth)
         count, deepest, self.deepest = self.count, self.deepest, 0
         if isinstance(event, events.ScalarEvent):
             self._grow(span, 1, depth - 1)
             node = self._scalar(event, span)
+            self.read_to = node.span.end
         else:
             self._grow(span, 1, depth)
             node = self._collection(event, span, depth)
@@ -169,8 +172,9 @@ class _Builder:
         children = []
         while not isinstance(event := next(self.stream), events.CollectionEndEvent):
             children.append(self._node(event, depth + 1))
-        end = self._span(event).end if style or not children else children[-1].span.end
-        node.span = Span(span.start, max(end, span.start))
+        if style:
+            self.read_to = self._span(event).end
+        node.span = Span(span.start, max(self.read_to, span.start))
         if is_mapping:
             self._fill(node, children)
         else:

@@ -25,8 +25,8 @@ class Finding:
 
 
 Check = Callable[["TaskContext"], Iterable[Finding]]
-Example = Mapping[str, str]
-"""Excerpts of files, by name."""
+Example = Mapping[str, str | bytes | None]
+"""Excerpts of files, by name: bytes where the way it is saved matters, None for a file that is absent."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,61 @@
+"""Lints one task or pack."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from workbench.base.errors import UserError
+from workbench.base.settings import Settings, load_settings
+from workbench.formats.discovery import Entry
+from workbench.formats.source import NO_BUFFERS, Buffers, Source, read_source
+from workbench.formats.task import read_manifest
+from workbench.lint.context import TaskContext
+from workbench.lint.diagnostic import Diagnostic
+from workbench.lint.registry import task_rules
+from workbench.lint.rule import from_problems
+from workbench.lint.suppression import Suppression, suppressions
+
+
+def lint_entry(
+    entry: Entry, buffers: Buffers = NO_BUFFERS, settings: Settings | None = None
+) -> list[Diagnostic]:
+    """Every problem, in order of file and place. No fault of the files raises."""
+    if entry.kind == "pack":
+        from workbench.lint.packs.linter import lint_pack
+
+        found, sources = list(lint_pack(entry.path, buffers)), {}
+    else:
+        task = TaskContext(entry.path, buffers)
+        found, sources = list(_task_diagnostics(task)), task.sources
+    if not found:
+        return []
+    ignored = _ignored_rules(entry.path, settings)
+    comments = {path: _comments(path, sources.get(path), buffers) for path in {d.path for d in found}}
+    kept = (d for d in found if d.rule not in ignored and not any(c.covers(d) for c in comments[d.path]))
+    return _in_order(kept, first=next(iter(sources), None))
+
+
+def _task_diagnostics(task: TaskContext) -> Iterator[Diagnostic]:
+    yield from from_problems(task.source, read_manifest(task.manifest)[1])
+    for file in task.compose.files.values() if task.compose else ():
+        yield from from_problems(file.document.source, file.document.problems)
+    for rule in task_rules().values():
+        yield from rule.run(task)
+
+
+def _ignored_rules(folder: Path, settings: Settings | None) -> tuple[str, ...]:
+    with suppress(UserError):  # whoever started the command reports a broken settings file
+        return (settings or load_settings(folder)).lint.ignore
+    return ()
+
+
+def _comments(path: Path, source: Source | None, buffers: Buffers) -> list[Suppression]:
+    with suppress(OSError):
+        return list(suppressions(source or read_source(path, buffers)))
+    return []
+
+
+def _in_order(diagnostics: Iterable[Diagnostic], first: Path | None) -> list[Diagnostic]:
+    """An anchor that several services use would otherwise be reported once for each."""
+    distinct = {(d.path != first, d.path, d.line, d.column, d.rule, d.message): d for d in diagnostics}
+    return [distinct[key] for key in sorted(distinct)]
