@@ -4,6 +4,8 @@ import subprocess
 
 import pytest
 
+pytest_plugins = ["tests.support.swarm"]
+
 
 @pytest.fixture(autouse=True)
 def workbench_home(tmp_path_factory, monkeypatch):

@@ -51,7 +51,7 @@ def discard(event: Event) -> None:
 class RunStarted(Event):
     run_id: str
     task: str
-    action: str  # run, prove, verify, solve or demo
+    action: str  # run, prove, verify, solve, start or rebuild
     agent: str
 
 

@@ -1,12 +1,14 @@
 """Tar archives, for getting files into and out of containers."""
 
+import base64
 import io
+import json
 import os
 import tarfile
 import time
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 from urllib.parse import quote
 
 from workbench.sandbox.docker import Docker
@@ -82,3 +84,14 @@ async def download_archive(docker: Docker, container_id: str, path: str, into: B
         return True
     finally:
         writer.close()
+
+
+async def stat_path(docker: Docker, container_id: str, path: str) -> dict[str, Any] | None:
+    """The engine's `name`, `mode` and `linkTarget` for a path in a container, which may be paused."""
+    url = f"{docker.api.docker_host}/{docker.api.api_version}/containers/{container_id}/archive"
+    async with docker.api.session.head(url, params={"path": path}) as response:
+        if response.status == 404:
+            return None
+        response.raise_for_status()
+        found: dict[str, Any] = json.loads(base64.b64decode(response.headers["X-Docker-Container-Path-Stat"]))
+        return found

@@ -9,6 +9,8 @@ from typing import Any, BinaryIO
 
 from workbench.base.concurrency import uninterrupted
 from workbench.base.events import Stream
+from workbench.base.text import last_lines
+from workbench.base.verdicts import Cause, Evidence, RunError
 from workbench.sandbox.archives import download_archive
 from workbench.sandbox.docker import ENGINE_FAULTS, Docker
 from workbench.sandbox.execs import KEEP, TIMED_OUT, Capture, ExecResult, Stdin, execute
@@ -133,6 +135,17 @@ class Sandbox:
         # A fork bomb leaves no room for `kill` itself.
         with suppress(*ENGINE_FAULTS):
             await self.docker.container(self.id).kill()
+
+    async def unpack(self, folder: str, archive: bytes, user: str | None = None) -> None:
+        """Unpacks a tar with the image's own `tar`, which can write to a tmpfs as the archive API cannot."""
+        result = await self.run(["tar", "-xmof", "-", "-C", folder], stdin=archive, user=user, timeout=300)
+        if not result.ok:
+            raise RunError(
+                Cause.IMAGE_UNAVAILABLE,
+                f"Files could not be copied into a sandbox of {self.spec.image}.",
+                Evidence("Output", last_lines(result.output)),
+                next_step="A sandbox's image needs sh, bash, sleep and tar, and room for the task.",
+            )
 
     async def put_archive(self, path: str, archive: bytes | BinaryIO) -> None:
         """Unpacks a tar into a folder of a writable volume. The container need not have been started."""
