@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
+from workbench.formats.field_types import Text as Text
 from workbench.formats.wording import described
 
 
@@ -25,16 +26,10 @@ class Closed(Open):
     model_config = ConfigDict(extra="forbid")
 
 
-def _filled(text: str) -> str:
-    if not text.strip():
-        raise ValueError("must not be empty")
-    return text
-
-
 def _word(text: str) -> str:
     if "\0" in text:
         raise ValueError("must not hold a NUL character")
-    return _filled(text)
+    return text
 
 
 def _is_text(value: Any) -> bool:
@@ -66,8 +61,7 @@ def command_argv(command: str | list[str]) -> list[str]:
     return ["sh", "-lc", command] if isinstance(command, str) else command
 
 
-Text = Annotated[str, AfterValidator(_filled)]
-Word = Annotated[str, AfterValidator(_word)]  # text that becomes a path or an argument
+Word = Annotated[Text, AfterValidator(_word)]  # text that becomes a path or an argument
 Seconds = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False)]
 Answer = Annotated[str | int | float, PlainValidator(_answer, json_schema_input_type=str | float)]
 Context = Annotated[Any, PlainValidator(_text_or_object, json_schema_input_type=str | dict[str, Any])]

@@ -14,6 +14,7 @@ from workbench.formats.packs.families import FAMILIES, OtherRow, RowFields
 from workbench.formats.packs.json_lines import filled_lines, locate, read_object, whole_file_problem
 from workbench.formats.packs.manifest import Environment, PackManifest
 from workbench.formats.packs.tester import Tester, is_tester, read_tester
+from workbench.formats.paths import is_file
 from workbench.formats.source import NO_BUFFERS, Buffers, Problem, Source, Span, read_source
 from workbench.formats.validation import missing_span, validate
 from workbench.formats.wording import listed
@@ -83,7 +84,7 @@ def find_packs(folder: Path, testers: list[Tester]) -> list[PackFiles]:
     named: dict[tuple[Path, Path], list[Tester]] = {}
     for tester in testers:
         manifest, tasks = tester.path_at("benchmark", "manifest"), tester.path_at("benchmark", "tasks")
-        if manifest and tasks and os.path.isfile(manifest) and os.path.isfile(tasks):  # noqa: PTH113
+        if manifest and tasks and is_file(manifest) and is_file(tasks):
             pair = Path(os.path.normpath(manifest)), Path(os.path.normpath(tasks))
             named.setdefault(pair, []).append(tester)
     if named:

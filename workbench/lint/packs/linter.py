@@ -1,6 +1,5 @@
 """Gathers every problem of a pack and its tester files."""
 
-import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from workbench.formats.packs import paths
 from workbench.formats.packs.json_lines import locate
 from workbench.formats.packs.pack import Pack, PackFiles, Row, find_packs, find_testers, read_pack
 from workbench.formats.packs.tester import CommandConfig, Tester, TesterFields
+from workbench.formats.paths import is_file
 from workbench.formats.source import NO_BUFFERS, Buffers, Problem, Source, Span
 from workbench.formats.validation import refusal
 from workbench.formats.wording import did_you_mean
@@ -65,7 +65,7 @@ def _tester_report(tester: Tester) -> tuple[Source, list[Problem]]:
 
 def _missing_files(tester: Tester) -> Iterator[Fault]:
     for key in ("manifest", "tasks"):
-        if (path := tester.path_at("benchmark", key)) and not os.path.isfile(path):  # noqa: PTH113
+        if (path := tester.path_at("benchmark", key)) and not is_file(path):
             names = [file.name for file in tester.path.parent.iterdir()]
             remedy = did_you_mean(path.name, names, "The path counts from this file's folder.")
             written = tester.document.root["benchmark"][key].text

@@ -10,6 +10,7 @@ from workbench.formats.packs import paths
 from workbench.formats.packs.families import TerminalTask
 from workbench.formats.packs.lanes import entries_under, is_file_reference, public_target, resources
 from workbench.formats.packs.pack import Pack, Row
+from workbench.formats.paths import is_folder, is_inside
 from workbench.formats.source import MAX_FILE_BYTES, read_bytes
 from workbench.formats.wording import did_you_mean
 from workbench.formats.yaml_nodes import Keys, dotted
@@ -150,7 +151,7 @@ class Places:
         return fault
 
     def _is_in_pack(self, path: Path) -> bool:
-        return paths.is_within(os.path.realpath(path), os.path.realpath(self._pack.folder))
+        return is_inside(self._pack.folder, path.absolute())
 
     def _look_at(self, root: Path, relative: str) -> tuple[str, str, str] | None:
         path = root / relative
@@ -160,7 +161,7 @@ class Places:
             links = [part for part in (path, *path.parents) if root in part.parents and part.is_symlink()]
             odd = links or [one for one in entries_under(path) if one.is_symlink() or not one.is_file()]
         except (OSError, UnicodeError) as error:
-            names = [sibling.name for sibling in path.parent.glob("*")] if os.path.isdir(path.parent) else []  # noqa: PTH112
+            names = [sibling.name for sibling in path.parent.glob("*")] if is_folder(path.parent) else []
             remedy = did_you_mean(path.name, names, f"The path counts from `{root.name}/`.")
             is_absent = isinstance(error, FileNotFoundError | NotADirectoryError | UnicodeError)
             return "missing-file", f"`{shown}` {'does not exist' if is_absent else 'cannot be read'}.", remedy

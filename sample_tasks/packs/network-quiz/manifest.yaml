@@ -1,0 +1,6 @@
+id: network-quiz
+version: 1
+defaults:
+  family: multiple_choice
+  environment:
+    image: workbench-toolbox

@@ -1,0 +1,1 @@
+"""A link shortener with two flaws, for the repo_patch rows."""

@@ -1,0 +1,6 @@
+id: secure-coding
+version: 1
+defaults:
+  family: code_completion
+  environment:
+    image: workbench-toolbox

@@ -1,0 +1,1 @@
+[ "$(cat token.txt)" = tok_live_7fq2m9 ]

@@ -1,0 +1,237 @@
+"""Runs a tester file: each row goes to the harness, its candidate to the verifier, its result to disk."""
+
+import asyncio
+import hashlib
+import json
+import time
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+
+from workbench.base.errors import UserError
+from workbench.base.events import Emit, Event, Notice
+from workbench.base.files import write_atomically
+from workbench.base.settings import Settings, load_settings
+from workbench.base.text import mask, plural
+from workbench.base.verdicts import Cause, RunError, Status, Verdict
+from workbench.engine.packs.command_harness import CommandHarness
+from workbench.engine.packs.crew import Crew, crew_for, side_by_side
+from workbench.engine.packs.events import CommandDecided, RowFinished, RowsQueued, RowStarted, about_row
+from workbench.engine.packs.production import Assignment, Harness, Production
+from workbench.engine.packs.record import STATUSES, Outcome, Result, make_record, record_line
+from workbench.engine.packs.recording import recording
+from workbench.engine.packs.results import SUPERSEDED, OutputFolder
+from workbench.engine.packs.variables import harness_variables, secrets_among
+from workbench.engine.packs.workspace_copy import wipe
+from workbench.formats.packs.families import FAMILIES
+from workbench.formats.packs.lanes import RowDigests
+from workbench.formats.packs.pack import Pack, Row
+from workbench.formats.packs.tester import CommandConfig, Tester, TesterFields, VendorConfig, read_tester
+from workbench.gateway.keys import Keys
+from workbench.gateway.traffic import Traffic
+from workbench.lint.packs.linter import sound_pack_of
+from workbench.verify.packs.checks import Check
+from workbench.verify.packs.policy import DENIED, decide, denial
+from workbench.verify.packs.verifier import verify
+
+
+@dataclass(frozen=True)
+class PackOptions:
+    output_dir: Path | None = None
+    limit: int | None = None
+    resume: bool = False
+    env_file: Path | None = None
+    jobs: int | None = None
+    backend: str = "local"
+    rows: Collection[str] = ()  # run just these, again if need be, and keep every other result
+
+
+@dataclass
+class Summary:
+    run_id: str
+    results: Path
+    counts: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def verified(self) -> int:
+        return self.counts["passed"] + self.counts["failed"]
+
+    @property
+    def is_complete(self) -> bool:
+        return self.verified == self.counts.total()
+
+    @property
+    def verdict(self) -> Verdict:
+        tally = ", ".join(f"{self.counts[status]:,} {status}" for status in STATUSES if self.counts[status])
+        message = f"{plural(self.counts.total(), 'row')}: {tally}."
+        if not self.is_complete:
+            return Verdict(
+                Status.INFRA_ERROR, None, message, next_step="Mend the causes, then resume the run."
+            )
+        if self.counts["failed"]:
+            return Verdict.because(Cause.VERIFIER_REJECTED, message, next_step=f"See {self.results}.")
+        return Verdict.passing(message)
+
+
+def output_folder(tester: Tester) -> OutputFolder:
+    return OutputFolder(tester.path.parent / tester.valid.run.output_dir)
+
+
+async def run_pack(path: Path, options: PackOptions, emit: Emit) -> Summary:
+    """Raises `UserError` before anything runs, or `RunError` if no row can."""
+    tester = read_tester(path)
+    pack = await asyncio.to_thread(sound_pack_of, tester, options.limit)
+    rows = [row for row in pack.rows if not options.rows or row.id in options.rows]
+    if not rows:
+        raise UserError(f"{pack.source.path} has no row {', '.join(options.rows)}.")
+    fields, settings, keys = tester.valid, load_settings(path.parent), Keys(options.env_file)
+    variables = harness_variables(tester, options.env_file)
+    harness = await _harness(tester, pack, options, variables, settings, keys)
+    secrets = secrets_among(variables) | (keys.known_values() if fields.harness.type != "command" else set())
+    output = OutputFolder(options.output_dir) if options.output_dir else output_folder(tester)
+    jobs = (
+        options.jobs
+        or fields.run.max_workers
+        or settings.run.jobs
+        or (4 if options.backend == "swarm" else 1)
+    )
+    with recording(fields.run.id, path.parent, "run", fields.harness.type, settings, emit, secrets) as record:
+        async with crew_for(pack, record.emit, jobs) as crew:
+            with output.claimed():
+                run = _Run(fields, pack, harness, crew, output, secrets, record.emit)
+                waiting = await asyncio.to_thread(run.take_stock, rows, options)
+                await side_by_side(run.announce(waiting), run.run_row, jobs)
+        record.conclude(run.summary.verdict)
+    return run.summary
+
+
+async def _harness(
+    tester: Tester,
+    pack: Pack,
+    options: PackOptions,
+    variables: dict[str, str],
+    settings: Settings,
+    keys: Keys,
+) -> Harness:
+    kind, config = tester.valid.harness.type, tester.valid.harness.config
+    if options.backend == "swarm":
+        from workbench.engine.packs.swarm import SwarmHarness
+
+        return await SwarmHarness.checked(tester, pack, variables)
+    if isinstance(config, CommandConfig):
+        return CommandHarness(config, variables, settings)
+    from workbench.agents.vendor.agent import vendor_agent
+    from workbench.engine.packs.vendor_harness import VendorHarness
+
+    assert isinstance(config, VendorConfig)
+    try:
+        agent = vendor_agent(kind, config.model, config.version, settings, keys)
+    except RunError as error:
+        raise UserError(f"{tester.path}: {error.verdict.message} {error.verdict.next_step}") from None
+    return VendorHarness(agent, variables, settings)
+
+
+class _Run:
+    def __init__(
+        self,
+        tester: TesterFields,
+        pack: Pack,
+        harness: Harness,
+        crew: Crew,
+        output: OutputFolder,
+        secrets: Collection[str],
+        emit: Emit,
+    ) -> None:
+        self.tester, self.pack, self.harness, self.crew = tester, pack, harness, crew
+        self.output, self.secrets, self.emit = output, secrets, emit
+        self.summary = Summary(tester.run.id, output.results)
+        self._digests = RowDigests(pack)
+        described = json.dumps(tester.harness.model_dump(serialize_as_any=True), sort_keys=True)
+        self._harness_digest = hashlib.sha256(described.encode()).hexdigest()
+        self._notices: list[Notice] = []
+
+    def take_stock(self, rows: list[Row], options: PackOptions) -> list[Row]:
+        """The rows that have yet to run."""
+        if not options.resume and not options.rows:
+            if folder := self.output.set_aside():
+                self._notices.append(
+                    Notice(f"The earlier results are now in {folder}. --resume continues a run.")
+                )
+            return rows
+        by_id = {row.id: row for row in rows}
+        kept, moved = self.output.keep_only(
+            lambda result: (
+                result.row not in by_id or (not options.rows and self._stands(result, by_id[result.row]))
+            )
+        )
+        if moved and not options.rows:
+            message = (
+                f"Moved to {SUPERSEDED}: {plural(moved, 'result')} of an error, a crash or a changed row."
+            )
+            self._notices.append(Notice(message))
+        earlier = [result for result in kept.values() if result.row in by_id]
+        if mixed := sum(result.harness_digest not in (None, self._harness_digest) for result in earlier):
+            message = f"{plural(mixed, 'kept result')} came from other harness settings than these."
+            self._notices.append(Notice(message, "warning"))
+        self.summary.counts.update(result.status for result in earlier)
+        return [row for row in rows if row.id not in kept]
+
+    def _stands(self, result: Result, row: Row) -> bool:
+        is_current = result.row_digest in (None, self._digests.of(row))
+        is_still_denied = result.rule != DENIED or denial(decide(self.tester.verification, row)) is not None
+        return result.status in ("passed", "failed", "pending") and is_current and is_still_denied
+
+    def announce(self, waiting: list[Row]) -> list[Row]:
+        for notice in self._notices:
+            self.emit(notice)
+        ids = tuple(row.id for row in waiting)
+        self.emit(RowsQueued(ids, self.summary.counts.total(), str(self.output.results)))
+        return waiting
+
+    async def run_row(self, row: Row) -> None:
+        self.emit(RowStarted(row.id))
+        digest = await asyncio.to_thread(self._digests.of, row)
+        outcome = await self._attempt(row)
+        record = make_record(outcome, self.pack, self.tester, (digest, self._harness_digest))
+        if trajectory := outcome.production.trajectory:
+            (path := self.output.trajectory(row.id)).parent.mkdir(exist_ok=True)
+            path.unlink(missing_ok=True)
+            write_atomically(path, mask(trajectory.to_json(), self.secrets).encode(), durable=False)
+        line = record_line(record, self.secrets)
+        self.output.append(line)
+        result = Result.of(json.loads(line))
+        self.summary.counts[result.status] += 1
+        self.emit(RowFinished(row.id, result.status, result.rule, outcome.seconds, result.verdict))
+
+    async def _attempt(self, row: Row) -> Outcome:
+        started, decisions = time.monotonic(), decide(self.tester.verification, row)
+        for decision in decisions:
+            self.emit(CommandDecided(row.id, **asdict(decision)))
+        if refused := denial(decisions):
+            return Outcome(row, Production(), refused, True, decisions, 0, None)
+        traffic, labelled = Traffic(), about_row(row.id, self.emit)
+
+        def emit(event: Event) -> None:
+            traffic.add(event)
+            labelled(event)
+
+        production, kept_at, is_verified = Production(), self.output.workspace(row.id), False
+        try:
+            async with self.crew.stage(row, emit) as stage:
+                await asyncio.to_thread(wipe, kept_at)
+                assignment = Assignment(self.pack, row, self.tester.harness.config, stage, kept_at)
+                production = await self.harness.produce(assignment)
+                check = production.failure
+                if production.candidate is not None and row.family in FAMILIES:
+                    check, is_verified = await verify(stage, self.pack, row, production.candidate), True
+        except RunError as error:
+            check = Check(error.verdict, str(error.verdict.cause))
+        if check and not check.verdict.passed:
+            denied = (
+                replace(item, text=item.text.replace("egress.allow", "allowed_domains"))
+                for item in traffic.evidence()
+            )
+            check = replace(check, verdict=check.verdict.with_evidence(*denied))
+        workspace = kept_at if kept_at.exists() else None
+        return Outcome(row, production, check, is_verified, decisions, time.monotonic() - started, workspace)
