@@ -1,0 +1,98 @@
+"""The app: wires the settings, the engine and the screens together."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from textual.app import App
+from textual.binding import Binding
+
+from screens.actions import ACTIONS, Keymap
+from screens.dialogs.dialog import Notice
+from screens.dispatch import attempt
+from screens.main import MainScreen
+from screens.state.engine import Engine
+from screens.state.workspace import Workspace
+from screens.themes import DARK, LIGHT
+from screens.welcome import welcome
+from workbench.base.errors import UserError
+from workbench.base.settings import load_settings
+from workbench.formats.discovery import Entry, discover
+from workbench.formats.wording import did_you_mean
+
+
+class WorkbenchApp(App[None], inherit_bindings=False):
+    TITLE = "Task Workbench"
+    CSS_PATH = "app.tcss"
+    ENABLE_COMMAND_PALETTE = False  # each screen opens its own
+    BINDINGS = [Binding(ACTIONS["quit"].keys, "quit", id="quit")]
+
+    def __init__(self, path: Path) -> None:
+        """Raises `UserError` on bad settings, before the terminal is touched."""
+        super().__init__()
+        settings = load_settings(path).app
+        self.path = path
+        self.engine = Engine()
+        self.keymap = Keymap(settings.keys)
+        self.main: MainScreen | None = None
+        self.animation_level = "none"
+        self._leaving = False
+        self._choose_theme(settings.theme or DARK.name)
+
+    def on_mount(self) -> None:
+        self.set_keymap(self.keymap.overrides)
+        self._open(self.path, discover(self.path))
+
+    async def on_unmount(self) -> None:
+        await self.engine.close()
+
+    async def on_main_screen_emptied(self) -> None:
+        if self.main and self.screen is self.main:
+            root, self.main = self.main.workspace.root, None
+            await self.pop_screen()
+            self._open(root, [])
+
+    def action_quit(self) -> None:  # type: ignore[override]
+        attempt(self, self._ask_and_leave)
+
+    async def leave(self, status: int = 0) -> None:
+        """Remove the environments, saying so meanwhile, and exit."""
+        if self.engine.is_started:
+            self.push_screen(Notice("Quitting", "Removing the environments…"))
+        await self.engine.close()
+        self.exit(return_code=status)
+
+    async def _ask_and_leave(self) -> None:
+        if self._leaving:
+            return
+        self._leaving = True
+        try:
+            if not self.main or await self.main.saving.may_leave():
+                await self.leave()
+        finally:
+            self._leaving = False
+
+    def _open(self, path: Path, entries: Sequence[Entry]) -> None:
+        if not entries:
+            attempt(self, self._welcome, path if path.is_dir() else path.parent)
+            return
+        workspace = Workspace(entries[0].path if path.is_file() else path, entries)
+        if path.is_file():
+            bench = workspace.bench(entries[0])
+            bench.tabs, bench.file = [path], path
+        self.main = MainScreen(workspace, self.engine)
+        self.push_screen(self.main)
+
+    async def _welcome(self, folder: Path) -> None:
+        if chosen := await welcome(self, folder):
+            self._open(chosen, discover(chosen))
+        else:
+            self.exit()
+
+    def _choose_theme(self, name: str) -> None:
+        self.register_theme(DARK)
+        self.register_theme(LIGHT)
+        name = {"dark": DARK.name, "light": LIGHT.name}.get(name, name)
+        if name not in self.available_themes:
+            remedy = did_you_mean(name, self.available_themes, "Write `dark` or `light`.")
+            raise UserError(f"app.theme `{name}` is not a theme. {remedy}")
+        self.theme = name

@@ -1,0 +1,1 @@
+"""Questions and help, shown over the current screen."""

@@ -1,0 +1,93 @@
+"""Finds who performs an action.
+
+`do_<id>` performs it, `can_<id>` says whether it makes sense now, and `obstacle(id)` says why not.
+"""
+
+import inspect
+import os
+from collections.abc import Awaitable, Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, cast
+
+from textual.dom import DOMNode
+from textual.notifications import SeverityLevel
+
+from screens.actions import ACTIONS, Action, Keymap
+from workbench.base.errors import UserError
+from workbench.base.text import printable
+
+
+class Performer(DOMNode):
+    """A widget or screen whose `BINDINGS` come from the table of actions."""
+
+    def performers(self) -> Iterable[object]:
+        return (self,)
+
+    def can(self, name: str) -> bool:
+        performer = self._performer(name)
+        return performer is not None and bool(getattr(performer, f"can_{name}", lambda: True)())
+
+    def possible_actions(self) -> list[Action]:
+        return [action for action in ACTIONS.values() if self.can(action.id)]
+
+    def action_do(self, name: str) -> None:
+        performer = self._performer(name)
+        if self.can(name):
+            attempt(self, getattr(performer, f"do_{name}"))
+        elif obstacle := getattr(performer, "obstacle", lambda _: "")(name):
+            tell(self, obstacle)
+
+    def _performer(self, name: str) -> object | None:
+        return next((each for each in self.performers() if hasattr(each, f"do_{name}")), None)
+
+
+def attempt(
+    node: DOMNode, work: Callable[..., Awaitable[object] | None], *arguments: object, replacing: str = ""
+) -> None:
+    """Do the work, in the background if it waits. It cancels earlier work with the same `replacing` name."""
+
+    async def finish() -> None:
+        with _reported(node):
+            await cast(Awaitable[object], work(*arguments))
+
+    if inspect.iscoroutinefunction(work):
+        start: Callable[[], Any] = finish
+        node.run_worker(start, group=replacing or "default", exclusive=bool(replacing))
+    else:
+        with _reported(node):
+            work(*arguments)
+
+
+@contextmanager
+def _reported(node: DOMNode) -> Iterator[None]:
+    """A failure becomes a message: closing the app would take the user's environments with it."""
+    try:
+        yield
+    except (UserError, OSError) as error:
+        tell(node, explain(error), "error")
+    except Exception as error:
+        if os.environ.get("WORKBENCH_DEBUG"):
+            raise
+        tell(node, f"A bug in the workbench: {error!r}\nSet WORKBENCH_DEBUG=1 to see where.", "error")
+
+
+def explain(error: UserError | OSError) -> str:
+    if isinstance(error, UserError):
+        return str(error)
+    return f"{f'{error.filename}: ' if error.filename else ''}{error.strerror or error}"
+
+
+def tell(node: DOMNode, message: str, severity: SeverityLevel = "information") -> None:
+    """A toast that shows its text as it is."""
+    timeout = 3 if severity == "information" else 10
+    node.app.notify(printable(message).replace("`", ""), severity=severity, timeout=timeout, markup=False)
+
+
+def key_of(node: DOMNode, name: str) -> str:
+    """How to call an action, for use in a sentence."""
+    keymap = keymap_of(node)
+    return keymap.label(name) or f"{keymap.label('palette')} “{ACTIONS[name].title}”"
+
+
+def keymap_of(node: DOMNode) -> Keymap:
+    return cast(Keymap, cast(Any, node.app).keymap)

@@ -1,0 +1,1 @@
+"""The editor pane: text, problems, completion and find."""

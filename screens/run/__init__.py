@@ -1,0 +1,1 @@
+"""The run pane: phases, logs, diagnosis and egress."""

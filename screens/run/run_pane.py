@@ -1,0 +1,92 @@
+"""The chosen task's run: its phases, its logs, and beside them the diagnosis or the egress."""
+
+from textual import events
+from textual.app import ComposeResult
+from textual.containers import Horizontal, Vertical
+from textual.content import Content
+from textual.widget import Widget
+
+from screens.run.diagnosis import DiagnosisView
+from screens.run.egress_view import EgressView
+from screens.run.log_pane import LogPane
+from screens.run.phase_strip import PhaseStrip
+from screens.state.run_state import RunState
+from screens.widgets.labels import plain, tab_line, verdict_badge
+
+VIEWS = ("logs", "diagnosis", "egress")
+_SIDE_BY_SIDE_WIDTH = 130
+
+
+class RunPane(Vertical):
+    """Call `show(state)` at first and whenever the state has changed."""
+
+    ALLOW_MAXIMIZE = True
+    DEFAULT_CSS = """
+    RunPane LogPane { width: 11fr; }
+    RunPane DiagnosisView, RunPane EgressView { width: 9fr; }
+    RunPane.-split DiagnosisView, RunPane.-split EgressView { border-left: solid $panel !important; }
+    """
+
+    def __init__(self) -> None:
+        super().__init__(classes="pane run")
+        self.auto_links = False
+        self.strip = PhaseStrip()
+        self.logs = LogPane()
+        self.diagnosis = DiagnosisView()
+        self.egress = EgressView()
+        self.view = "logs"
+        self._state = RunState()
+        self._arrange()
+
+    def compose(self) -> ComposeResult:
+        yield self.strip
+        yield Horizontal(self.logs, self.diagnosis, self.egress)
+
+    @property
+    def focus_target(self) -> Widget:
+        return {"logs": self.logs.view, "diagnosis": self.diagnosis, "egress": self.egress}[self.view]
+
+    def show(self, state: RunState, *, running: bool = False, notes: tuple[str, ...] = ()) -> None:
+        """A new verdict that needs explaining comes to the front; a new run brings the logs back."""
+        verdict = state.verdict
+        if verdict is not self.diagnosis.verdict or state is not self._state:
+            needs_explaining = verdict and (verdict.cause or verdict.warnings or state.run is None)
+            if needs_explaining or self.view == "diagnosis":
+                self.switch("diagnosis" if needs_explaining else "logs")
+        self._state = state
+        self.strip.show(state, running=running)
+        self.logs.show(state)
+        self.diagnosis.show(verdict)
+        self.egress.show(state)
+        parts = [plain(note, "$text-muted") for note in notes] + ([verdict_badge(verdict)] if verdict else [])
+        if (subtitle := Content(" · ").join(parts)).markup != (self.border_subtitle or ""):
+            self.border_subtitle = subtitle or None
+        self._label_tabs()
+
+    def switch(self, view: str) -> None:
+        had_focus, self.view = self.has_focus_within, view
+        self._arrange()
+        self._label_tabs()
+        if had_focus:
+            self.screen.set_focus(self.focus_target)
+
+    def action_view(self, index: int) -> None:
+        self.switch(VIEWS[index])
+        self.screen.set_focus(self.focus_target)
+
+    def on_resize(self, event: events.Resize) -> None:
+        self._arrange()
+
+    def _arrange(self) -> None:
+        split = self.size.width >= _SIDE_BY_SIDE_WIDTH and self.view != "logs"
+        self.set_class(split, "-split")
+        self.logs.display = split or self.view == "logs"
+        self.diagnosis.display = self.view == "diagnosis"
+        self.egress.display = self.view == "egress"
+
+    def _label_tabs(self) -> None:
+        denied = sum(bool(traffic.denied) for traffic in self._state.traffic.hosts)
+        egress = plain("Egress") + plain(f" {denied} denied" if denied else "", "$text-warning")
+        title = tab_line([plain("Logs"), plain("Diagnosis"), egress], VIEWS.index(self.view), 80, "view")
+        if title.markup != self.border_title:
+            self.border_title = title
