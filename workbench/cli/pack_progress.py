@@ -12,9 +12,9 @@ from rich.text import Text
 
 from workbench.base.events import EgressDecided, Event, Notice, Output, Progress
 from workbench.base.text import plural, printable
-from workbench.engine.packs.events import CommandDecided, RowFinished, RowsQueued
+from workbench.engine.packs.events import CommandDecided, ResultsSetAside, RowFinished, RowsQueued
 from workbench.engine.packs.record import STATUSES
-from workbench.engine.packs.results import TRACE
+from workbench.formats.packs.paths import TRACE
 
 _MARKS = {"passed": ("✓", "green"), "failed": ("✗", "red"), "error": ("!", "yellow"), "pending": ("·", "dim")}
 _WIDEST_ID = 32
@@ -63,7 +63,9 @@ class PackProgress:
                 self._finish(event)
             case Output() if event.source in self._sources:
                 self._show_output(event)
-            case Notice():  # even when quiet: it may say where earlier results went
+            case ResultsSetAside():
+                self._say(f"The earlier results are now in {event.folder}. --resume continues a run.", "")
+            case Notice():
                 self._say(event.message, "yellow" if event.level == "warning" else "")
             case CommandDecided(allowed=True):
                 self._tell(

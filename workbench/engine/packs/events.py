@@ -14,6 +14,13 @@ class RowsQueued(Event):
 
 
 @dataclass(frozen=True)
+class ResultsSetAside(Event):
+    """A fresh run found an earlier one's results, and moved them to this folder."""
+
+    folder: str
+
+
+@dataclass(frozen=True)
 class RowStarted(Event):
     row: str
 

@@ -12,12 +12,15 @@ from pathlib import Path
 
 from workbench.base.errors import UserError
 from workbench.engine.packs.record import Record, Result
-from workbench.formats.packs.paths import workspace_name
-
-RESULTS = "candidates.jsonl"
-SUPERSEDED = "superseded.jsonl"
-TRACE = "agent-trace.log"
-_FOLDERS = ("workspaces", "trajectories", "earlier")
+from workbench.formats.packs.paths import (
+    EARLIER,
+    OUTPUT_NAMES,
+    RESULTS,
+    SUPERSEDED,
+    TRAJECTORIES,
+    WORKSPACES,
+    workspace_name,
+)
 
 
 class OutputFolder:
@@ -26,10 +29,10 @@ class OutputFolder:
         self.results = self.path / RESULTS
 
     def workspace(self, row: str) -> Path:
-        return self.path / "workspaces" / workspace_name(row)
+        return self.path / WORKSPACES / workspace_name(row)
 
     def trajectory(self, row: str) -> Path:
-        return self.path / "trajectories" / f"{workspace_name(row)}.json"
+        return self.path / TRAJECTORIES / f"{workspace_name(row)}.json"
 
     def read(self) -> dict[str, Result]:
         return {record["task_id"]: Result.of(record) for _, record in self._lines() if record}
@@ -49,7 +52,7 @@ class OutputFolder:
                 f"{self.path}: {error.strerror}. Choose another folder with --output-dir."
             ) from None
         try:
-            for name in (RESULTS, SUPERSEDED, TRACE, *_FOLDERS):
+            for name in OUTPUT_NAMES:
                 if (self.path / name).is_symlink():  # the folder may have come with a stranger's pack
                     raise UserError(f"{self.path / name} is a link. Remove it, or use --output-dir.")
             with suppress(OSError):  # some network filesystems have no locks
@@ -63,11 +66,11 @@ class OutputFolder:
         if not self.results.exists() or not self.results.stat().st_size:
             return None
         stamp = time.strftime("%Y%m%d-%H%M%S", time.localtime(self.results.stat().st_mtime))
-        folder, count = self.path / "earlier" / stamp, 1
+        folder, count = self.path / EARLIER / stamp, 1
         while folder.exists():
             folder = folder.with_name(f"{stamp}-{(count := count + 1)}")
         folder.mkdir(parents=True)
-        for name in (RESULTS, SUPERSEDED, TRACE, "workspaces", "trajectories"):
+        for name in set(OUTPUT_NAMES) - {EARLIER}:
             with suppress(FileNotFoundError):
                 (self.path / name).rename(folder / name)
         return folder

@@ -17,16 +17,24 @@ from workbench.base.text import mask, plural
 from workbench.base.verdicts import Cause, RunError, Status, Verdict
 from workbench.engine.packs.command_harness import CommandHarness
 from workbench.engine.packs.crew import Crew, crew_for, side_by_side
-from workbench.engine.packs.events import CommandDecided, RowFinished, RowsQueued, RowStarted, about_row
+from workbench.engine.packs.events import (
+    CommandDecided,
+    ResultsSetAside,
+    RowFinished,
+    RowsQueued,
+    RowStarted,
+    about_row,
+)
 from workbench.engine.packs.production import Assignment, Harness, Production
 from workbench.engine.packs.record import STATUSES, Outcome, Result, make_record, record_line
 from workbench.engine.packs.recording import recording
-from workbench.engine.packs.results import SUPERSEDED, OutputFolder
+from workbench.engine.packs.results import OutputFolder
 from workbench.engine.packs.variables import harness_variables, secrets_among
 from workbench.engine.packs.workspace_copy import wipe
 from workbench.formats.packs.families import FAMILIES
 from workbench.formats.packs.lanes import RowDigests
 from workbench.formats.packs.pack import Pack, Row
+from workbench.formats.packs.paths import SUPERSEDED
 from workbench.formats.packs.tester import CommandConfig, Tester, TesterFields, VendorConfig, read_tester
 from workbench.gateway.keys import Keys
 from workbench.gateway.traffic import Traffic
@@ -74,10 +82,6 @@ class Summary:
         return Verdict.passing(message)
 
 
-def output_folder(tester: Tester) -> OutputFolder:
-    return OutputFolder(tester.path.parent / tester.valid.run.output_dir)
-
-
 async def run_pack(path: Path, options: PackOptions, emit: Emit) -> Summary:
     """Raises `UserError` before anything runs, or `RunError` if no row can."""
     tester = read_tester(path)
@@ -89,7 +93,7 @@ async def run_pack(path: Path, options: PackOptions, emit: Emit) -> Summary:
     variables = harness_variables(tester, options.env_file)
     harness = await _harness(tester, pack, options, variables, settings, keys)
     secrets = secrets_among(variables) | (keys.known_values() if fields.harness.type != "command" else set())
-    output = OutputFolder(options.output_dir) if options.output_dir else output_folder(tester)
+    output = OutputFolder(options.output_dir or path.parent / fields.run.output_dir)
     jobs = (
         options.jobs
         or fields.run.max_workers
@@ -149,15 +153,13 @@ class _Run:
         self._digests = RowDigests(pack)
         described = json.dumps(tester.harness.model_dump(serialize_as_any=True), sort_keys=True)
         self._harness_digest = hashlib.sha256(described.encode()).hexdigest()
-        self._notices: list[Notice] = []
+        self._notices: list[Event] = []
 
     def take_stock(self, rows: list[Row], options: PackOptions) -> list[Row]:
         """The rows that have yet to run."""
         if not options.resume and not options.rows:
             if folder := self.output.set_aside():
-                self._notices.append(
-                    Notice(f"The earlier results are now in {folder}. --resume continues a run.")
-                )
+                self._notices.append(ResultsSetAside(str(folder)))
             return rows
         by_id = {row.id: row for row in rows}
         kept, moved = self.output.keep_only(

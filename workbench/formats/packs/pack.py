@@ -13,6 +13,7 @@ from workbench.formats.packs.dialects import family_dialect, other_schema, row_d
 from workbench.formats.packs.families import FAMILIES, OtherRow, RowFields
 from workbench.formats.packs.json_lines import filled_lines, locate, read_object, whole_file_problem
 from workbench.formats.packs.manifest import Environment, PackManifest
+from workbench.formats.packs.paths import OUTPUT_NAMES
 from workbench.formats.packs.tester import Tester, is_tester, read_tester
 from workbench.formats.paths import is_file
 from workbench.formats.source import NO_BUFFERS, Buffers, Problem, Source, Span, read_source
@@ -91,7 +92,7 @@ def find_packs(folder: Path, testers: list[Tester]) -> list[PackFiles]:
         return [PackFiles(*pair, tuple(users)) for pair, users in named.items()]
     names = {path.name.lower(): path for path in sorted(folder.iterdir())}
     manifest = names.get("manifest.yaml") or names.get("manifest.yml")
-    rows = [name for name in names if name.endswith(".jsonl") and not name.startswith(("candidates.", "."))]
+    rows = [name for name in names if name.endswith(".jsonl") and name[0] != "." and name not in OUTPUT_NAMES]
     return [PackFiles(manifest, names[name]) for name in rows] if manifest else []
 
 

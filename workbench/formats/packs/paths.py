@@ -16,6 +16,10 @@ RESERVED = (
     *("ground_truth", "scorer", "eval", "task/hidden.json", "task/evaluation_inputs.json"),
     *("input/hidden.json", "output/score.json", EVALUATION_LANE, HIDDEN_LANE),
 )
+# In a run's output folder:
+RESULTS, SUPERSEDED, TRACE = "candidates.jsonl", "superseded.jsonl", "agent-trace.log"
+WORKSPACES, TRAJECTORIES, EARLIER = "workspaces", "trajectories", "earlier"
+OUTPUT_NAMES = (RESULTS, SUPERSEDED, TRACE, WORKSPACES, TRAJECTORIES, EARLIER)
 _LONGEST_NAME = 200
 
 

@@ -14,6 +14,7 @@ from workbench.formats.egress import normalise_domain
 from workbench.formats.packs.dialects import other_schema, tester_dialect
 from workbench.formats.packs.fields import Closed, Command, Seconds, Text, Word
 from workbench.formats.packs.paths import TASK_FILE
+from workbench.formats.paths import joined
 from workbench.formats.source import NO_BUFFERS, Buffers, Edit, Problem
 from workbench.formats.validation import refusal, validate
 from workbench.formats.yaml_loader import load_yaml
@@ -138,6 +139,10 @@ class Tester:
         if self.fields is None:
             raise refusal(self.document.source, self.problems)
         return self.fields
+
+    @property
+    def output_dir(self) -> Path | None:
+        return joined(self.path.parent, self.fields.run.output_dir) if self.fields else None
 
     def path_at(self, *keys: str) -> Path | None:
         text = self.document.root.at(keys).text
