@@ -21,8 +21,9 @@ import pytest
 
 IMAGE = "workbench-toolbox"
 WORKER_LABEL = {"pool": "worker"}
+MANAGER_LABEL = {"pool": "manager"}
+MANAGER_ADDRESS = "192.0.2.1"
 _PROGRAMS = ("docker", "dockerd", "containerd", "unshare", "nsenter", "ip", "iptables", "bash")
-_MANAGER_ADDRESS = "192.0.2.1"
 
 # The first process of the namespaces. It lives until its input closes, and the kernel then kills the rest.
 _FIRST_PROCESS = """
@@ -31,7 +32,9 @@ resolver=$(readlink -m /etc/resolv.conf)
 mount -t tmpfs tmpfs /run
 [ -e "$resolver" ] || install -D /dev/null "$resolver"
 ip link set lo up
-dockerd --config-file "$1" &
+echo namespaces made
+read -r _
+dockerd --config-file "$1" >&2 &
 read -r _
 """
 
@@ -64,8 +67,11 @@ class Engine:
         assert done.returncode == 0, f"docker {' '.join(args)} on {self.name}: {done.stderr}"
         return done.stdout.strip()
 
-    def start(self, **daemon_settings):
-        """Starts the engine; after `stop()`, starts it again with the data that it had."""
+    def start(self, connect=lambda: None, **daemon_settings):
+        """Starts the engine; after `stop()`, starts it again with the data that it had.
+
+        `connect` is called when its network namespace exists, before the daemon starts.
+        """
         settings = {
             "hosts": [self.host],
             "data-root": str(self.folder / "data"),
@@ -80,11 +86,15 @@ class Engine:
             self._process = subprocess.Popen(
                 ["unshare", *namespaces, "bash", "-c", script, "bash", self.folder / "daemon.json"],
                 stdin=subprocess.PIPE,
-                stdout=log,
+                stdout=subprocess.PIPE,
                 stderr=log,
                 start_new_session=True,
             )
         try:
+            assert self._process.stdout.readline(), "the namespaces could not be made"
+            connect()
+            self._process.stdin.write(b"start\n")
+            self._process.stdin.flush()
             wait_until(self._answers, f"the engine {self.name}")
         except AssertionError as error:
             raise AssertionError(f"{error}\n{(self.folder / 'log').read_text()[-3000:]}") from None
@@ -117,7 +127,7 @@ class Engine:
 
 @dataclass
 class Swarm:
-    """The worker has the label `WORKER_LABEL` and declares one GPU, which does not exist."""
+    """The nodes have `MANAGER_LABEL` and `WORKER_LABEL`. The worker declares one GPU that does not exist."""
 
     manager: Engine
     worker: Engine
@@ -127,7 +137,9 @@ class Swarm:
 
     def start_worker(self):
         """Brings the worker back after `worker.stop()`."""
-        self.worker.start(**{"node-generic-resources": ["NVIDIA-GPU=GPU-declared"]})
+        self.worker.start(self._plug_in_worker, **{"node-generic-resources": ["NVIDIA-GPU=GPU-declared"]})
+
+    def _plug_in_worker(self):
         cable = f"wire{self.worker.pid}"
         self.manager.ip("link", "add", cable, "type", "veth", "peer", "wire", "netns", str(self.worker.pid))
         self.manager.ip("link", "set", cable, "master", "switch", "up")
@@ -154,15 +166,15 @@ def two_node_swarm(images=(IMAGE,)):
         swarm = Swarm(manager, worker)
         manager.start()
         manager.ip("link", "add", "switch", "up", "type", "bridge")
-        manager.ip("address", "add", f"{_MANAGER_ADDRESS}/24", "dev", "switch")
+        manager.ip("address", "add", f"{MANAGER_ADDRESS}/24", "dev", "switch")
         swarm.start_worker()
-        manager.docker("swarm", "init", "--advertise-addr", _MANAGER_ADDRESS, "--dispatcher-heartbeat", "2s")
+        manager.docker("swarm", "init", "--advertise-addr", MANAGER_ADDRESS, "--dispatcher-heartbeat", "2s")
         token = manager.docker("swarm", "join-token", "--quiet", "worker")
-        worker.docker("swarm", "join", "--token", token, _MANAGER_ADDRESS)
+        worker.docker("swarm", "join", "--token", token, MANAGER_ADDRESS)
         _copy_images(images, [manager, worker])
         swarm.wait_for_worker()
-        for key, value in WORKER_LABEL.items():
-            manager.docker("node", "update", "--label-add", f"{key}={value}", worker.name)
+        for node in (manager, worker):
+            manager.docker("node", "update", "--label-add", f"pool={node.name}", node.name)
         yield swarm
 
 

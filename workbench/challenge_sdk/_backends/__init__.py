@@ -1,0 +1,1 @@
+"""Where jobs run: the local engine, a Swarm, or a broker."""
