@@ -44,6 +44,10 @@ _TABLE = (
     Action("allow_host", "a", "Allow the denied host", "Add it to egress.allow", "egress", bar="Allow host"),
     Action("try_value", "t", "Try a value", "Set a variable, here and in runs", "preview", bar="Try a value"),
     Action("pick_variant", "v", "Pick a variant", "Choose among the instructions", "preview", bar="Variant"),
+    Action("filter_results", "f", "Filter the results", "All, or those of one status", "results",
+           bar="Filter"),
+    Action("run_row", "r", "Run this row", "Again, keeping the other results", "results", bar="Run row"),
+    Action("edit_row", "e", "Edit this row", "Open its line in the editor", "results", bar="Edit"),
     Action("next_problem", "f2", "Next problem", "Move the cursor to it", bar="Next problem"),
     Action("previous_problem", "shift+f2,f14", "Previous problem", "Move the cursor to it"),
     Action("solve_again", "f7", "Solve again", "Run the agent in the same environment", bar="Solve again"),
@@ -56,6 +60,9 @@ _TABLE = (
     Action("judge_again", "", "Judge again", "The last run, by the rubric as it is now"),
     Action("pick_agent", "", "Pick the agent and model", "Who attempts the task when you run it"),
     Action("pass_rate", "", "Try several times", "Measure the agent's pass rate"),
+    Action("run_all", "", "Run every row", "The whole pack, whichever row is chosen"),
+    Action("resume", "", "Resume the run", "Keep finished rows, and run the rest"),
+    Action("pick_tester", "", "Pick the tester file", "Which harness runs the pack"),
     Action("stop_all", "", "Stop all environments", "Those of every task"),
     Action("complete", "ctrl+space,ctrl+@", "Complete", "Offer keys, values and variables", "editor"),
     Action("find", "ctrl+f", "Find in the file", "Enter goes to the next match", "editor", bar="Find"),
@@ -72,6 +79,7 @@ _TABLE = (
     Action("show_tasks", "ctrl+t", "Go to the tasks", "The tree of tasks and packs"),
     Action("show_editor", "", "Go to the editor", "The open file"),
     Action("show_preview", "", "Go to the preview", "The instruction and its variables"),
+    Action("show_results", "", "Go to the results", "A pack's rows and how each ended"),
     Action("show_logs", "ctrl+l", "Go to the logs", "Services and scripts on one timeline"),
     Action("show_diagnosis", "ctrl+b", "Go to the diagnosis", "The last verdict and its evidence"),
     Action("show_egress", "", "Go to egress", "The hosts that were tried, with counts and bytes"),
@@ -123,7 +131,7 @@ class Keymap:
         if not self._keys[name]:
             return ""
         *modifiers, key = self._keys[name][0].split("+")
-        character = key_to_character(key)
+        character = _character(key)
         if character and character.isprintable() and character != " ":
             key = character.upper() if modifiers else character
         else:
@@ -141,6 +149,10 @@ class Keymap:
                 )
 
 
+def _character(key: str) -> str | None:
+    return {"slash": "/", "backslash": "\\", "minus": "-", "plus": "+"}.get(key) or key_to_character(key)
+
+
 def _split(keys: str) -> list[str]:
     return [key.strip() for key in keys.split(",") if key.strip()]
 
@@ -149,6 +161,6 @@ def _known_key(name: str, written: str) -> str:
     if len(written) == 1:
         return next(iter(Binding.make_bindings([(written, "")]))).key
     *modifiers, key = (part.strip() for part in written.lower().split("+"))
-    if not _MODIFIERS.issuperset(modifiers) or not (key in _NAMED_KEYS or key_to_character(key)):
+    if not _MODIFIERS.issuperset(modifiers) or not (key in _NAMED_KEYS or _character(key)):
         raise UserError(f'app.keys.{name} names no key: {written}. Write keys like "f3" or "ctrl+e".')
     return "+".join([*sorted(modifiers), key])

@@ -1,21 +1,24 @@
 """The app: wires the settings, the engine and the screens together."""
 
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from rich.text import Text
 from textual.app import App
 from textual.binding import Binding
 
 from screens.actions import ACTIONS, Keymap
 from screens.dialogs.dialog import Notice
-from screens.dispatch import attempt
+from screens.dispatch import attempt, bug_report
 from screens.main import MainScreen
 from screens.state.engine import Engine
 from screens.state.workspace import Workspace
-from screens.themes import DARK, LIGHT
+from screens.themes import DARK, LIGHT, muted_colour
 from screens.welcome import welcome
 from workbench.base.errors import UserError
 from workbench.base.settings import load_settings
+from workbench.base.text import printable
 from workbench.formats.discovery import Entry, discover
 from workbench.formats.wording import did_you_mean
 
@@ -37,6 +40,11 @@ class WorkbenchApp(App[None], inherit_bindings=False):
         self.animation_level = "none"
         self._leaving = False
         self._choose_theme(settings.theme or DARK.name)
+
+    def get_css_variables(self) -> dict[str, str]:
+        variables = super().get_css_variables()
+        self.theme_variables = variables | {"text-muted": muted_colour(variables)}
+        return self.theme_variables
 
     def on_mount(self) -> None:
         self.set_keymap(self.keymap.overrides)
@@ -70,6 +78,15 @@ class WorkbenchApp(App[None], inherit_bindings=False):
                 await self.leave()
         finally:
             self._leaving = False
+
+    def _fatal_error(self) -> None:
+        """Textual would print every local variable, and an API key may be among them."""
+        if os.environ.get("WORKBENCH_DEBUG"):
+            super()._fatal_error()
+        else:
+            self.panic(
+                Text(printable(f"error: {bug_report(self._exception)}\nUnsaved edits will be offered back."))
+            )
 
     def _open(self, path: Path, entries: Sequence[Entry]) -> None:
         if not entries:

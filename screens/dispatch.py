@@ -27,6 +27,9 @@ class Performer(DOMNode):
         performer = self._performer(name)
         return performer is not None and bool(getattr(performer, f"can_{name}", lambda: True)())
 
+    def knows(self, name: str) -> bool:
+        return self._performer(name) is not None
+
     def possible_actions(self) -> list[Action]:
         return [action for action in ACTIONS.values() if self.can(action.id)]
 
@@ -47,19 +50,19 @@ def attempt(
     """Do the work, in the background if it waits. It cancels earlier work with the same `replacing` name."""
 
     async def finish() -> None:
-        with _reported(node):
+        with reported(node):
             await cast(Awaitable[object], work(*arguments))
 
     if inspect.iscoroutinefunction(work):
         start: Callable[[], Any] = finish
         node.run_worker(start, group=replacing or "default", exclusive=bool(replacing))
     else:
-        with _reported(node):
+        with reported(node):
             work(*arguments)
 
 
 @contextmanager
-def _reported(node: DOMNode) -> Iterator[None]:
+def reported(node: DOMNode) -> Iterator[None]:
     """A failure becomes a message: closing the app would take the user's environments with it."""
     try:
         yield
@@ -68,7 +71,11 @@ def _reported(node: DOMNode) -> Iterator[None]:
     except Exception as error:
         if os.environ.get("WORKBENCH_DEBUG"):
             raise
-        tell(node, f"A bug in the workbench: {error!r}\nSet WORKBENCH_DEBUG=1 to see where.", "error")
+        tell(node, bug_report(error), "error")
+
+
+def bug_report(error: Exception | None) -> str:
+    return f"A bug in the workbench: {error!r}\nSet WORKBENCH_DEBUG=1 to see where."
 
 
 def explain(error: UserError | OSError) -> str:

@@ -8,6 +8,7 @@ from textual.containers import Horizontal
 from textual.message import Message
 from textual.widgets import OptionList
 
+from screens.actions import ACTIONS
 from screens.dispatch import attempt, key_of
 from screens.editor.pane import EditorPane
 from screens.flows.browsing import Browsing
@@ -20,6 +21,7 @@ from screens.flows.outside import Outside
 from screens.flows.running import Running
 from screens.flows.saving import Saving
 from screens.frame import FramedScreen
+from screens.packs.flow import Packs
 from screens.preview_pane import PreviewPane
 from screens.run.diagnosis import DiagnosisView
 from screens.run.run_pane import RunPane
@@ -50,21 +52,28 @@ class MainScreen(FramedScreen):
         self.bench = workspace.bench(workspace.entries[0])
         self.tasks = TasksPane(workspace.root, workspace.standing)
         self.editor = EditorPane(lambda: (self.bench.entry, workspace.files.unsaved()))
-        self.preview = PreviewPane()
-        self.run = RunPane()
+        self.packs = Packs(self)
+        self.preview = PreviewPane(self.packs.preview)
+        self._task_run = RunPane()
         self.key_bar = KeyBar()
         self.browsing = Browsing(self)
         self.linting = Linting(self)
         self.saving = Saving(self)
         self.running = Running(self)
         self.navigation = Navigation(self)
-        self._flows = (self.browsing, self.saving, self.running, self.navigation)
-        self._more = (Fixing(self), Choosing(self), Outside(self), Creating(self))
+        self._flows = (
+            *(self.browsing, self.saving, self.running, self.navigation),
+            *(Fixing(self), Choosing(self), Outside(self), Creating(self)),
+        )
         self._watcher: DiskWatcher | None = None
 
+    @property
+    def run(self) -> RunPane:
+        return self.packs.pane if self.bench.entry.kind == "pack" else self._task_run
+
     def performers(self) -> Iterable[object]:
-        panes = (self.tasks, self.editor, self.run.logs, self.run.diagnosis)
-        return (self, *self._flows, *self._more, *panes)
+        packs = (self.packs, self.packs.pane.results) if self.bench.entry.kind == "pack" else ()
+        return (self, *packs, *self._flows, self.tasks, self.editor, self.run.logs, self.run.diagnosis)
 
     def compose(self) -> ComposeResult:
         yield Horizontal(self.tasks, self.editor, self.preview, id="desk")
@@ -72,7 +81,7 @@ class MainScreen(FramedScreen):
         yield self.key_bar
 
     def on_mount(self) -> None:
-        self.run.logs.view.placeholder = (
+        self._task_run.logs.view.placeholder = (
             f"{key_of(self, 'prove')} proves this task. Its logs will stream here."
         )
         self.tasks.show(self.workspace.entries, self.bench.entry)
@@ -105,9 +114,20 @@ class MainScreen(FramedScreen):
 
     def redraw_run(self) -> None:
         bench = self.bench
+        if self.run.parent is None:  # each is mounted when first needed, which spares the first paint
+            self.mount(self.run)
+        for pane in (self._task_run, self.packs.pane):
+            pane.display = pane is self.run
         self.run.show(bench.run, running=bench.job is not None, notes=bench.notes)
-        self.set_class(bool(bench.run.timeline.received or bench.job), "-has-run")
+        self.packs.redraw()
+        has_run = bench.run.timeline.received or bench.job or self.packs.has_results
+        self.set_class(bool(has_run), "-has-run")
         self.key_bar.refresh()
+
+    def action_do(self, name: str) -> None:
+        if self.can(name):
+            self.navigation.reveal(ACTIONS[name].scope)
+        super().action_do(name)
 
     def action_tab(self, index: int) -> None:
         attempt(self, self.browsing.open_tab, index)
@@ -120,6 +140,9 @@ class MainScreen(FramedScreen):
     def on_text_area_changed(self) -> None:
         self.saving.edited()
 
+    def on_text_area_selection_changed(self) -> None:
+        self.packs.follow_cursor()
+
     def on_option_list_option_selected(self, event: OptionList.OptionSelected) -> None:
         if event.option_list is self.editor.problem_list and (problem := self.editor.problem_list.current):
             attempt(self, self.browsing.jump_to, problem.path, problem.line, problem.column)
@@ -131,4 +154,6 @@ class MainScreen(FramedScreen):
         self.navigation.follow_focus()
 
     def on_main_screen_disk_changed(self, event: DiskChanged) -> None:
-        attempt(self, self.browsing.follow_disk, event.paths)
+        paths = {path for path in event.paths if not self.packs.is_output(path)}
+        if paths or not event.paths:
+            attempt(self, self.browsing.follow_disk, paths)

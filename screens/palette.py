@@ -7,6 +7,7 @@ from textual.content import Content
 
 from screens.actions import Action
 from screens.dispatch import Performer, keymap_of
+from screens.widgets.key_bar import focused_scopes
 from screens.widgets.labels import plain
 
 
@@ -26,10 +27,12 @@ class ActionProvider(Provider):
         if not isinstance(screen, Performer):
             return []
         actions = [action for action in screen.possible_actions() if action.id != "palette"]
+        actions.sort(key=lambda action: action.scope not in focused_scopes(screen))
         return [(action, partial(screen.action_do, action.id)) for action in actions]
 
     def _line(self, action: Action, title: Content) -> Content:
-        key = plain(f"{keymap_of(self.screen).label(action.id):<7}", "$text-primary")
+        works_here = action.scope in focused_scopes(self.screen)
+        key = plain(f"{keymap_of(self.screen).label(action.id) * works_here:<7}", "$text-primary")
         return (
             key + title.pad_right(max(2, 30 - title.cell_length)) + plain(action.help, "not bold $text-muted")
         )

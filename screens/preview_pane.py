@@ -3,6 +3,7 @@
 from textual.app import ComposeResult
 from textual.containers import VerticalScroll
 from textual.content import Content
+from textual.widget import Widget
 from textual.widgets import Static
 
 from screens.actions import bindings
@@ -23,22 +24,25 @@ class PreviewPane(VerticalScroll):
     BINDINGS = bindings(SCOPE, by_screen=True)
     ALLOW_MAXIMIZE = True
 
-    def __init__(self) -> None:
+    def __init__(self, pack_preview: Widget) -> None:
         super().__init__(classes="pane")
         self.preview: Preview | None = None
         self.border_title = plain("Preview")
         self._text = Static(id="instruction")
+        self._pack_preview = pack_preview
+        self.forget()
 
     def compose(self) -> ComposeResult:
-        yield self._text
+        yield from (self._text, self._pack_preview)
 
     def forget(self) -> None:
         self.preview = None
-        self._text.update()
+        self._text.display = False
         self.border_subtitle = None
 
     def show(self, preview: Preview | None) -> None:
         """While the manifest is broken the last sound preview stays, so that typing does not flicker."""
+        self._text.display = True
         if preview is None:
             self.border_subtitle = plain("manifest has errors", "$text-warning")
             if self.preview is None:

@@ -1,5 +1,6 @@
 """The app's own two themes, and colours for widgets that draw their own lines."""
 
+from collections.abc import Mapping
 from functools import cache
 
 from rich.style import Style
@@ -26,7 +27,7 @@ DARK = Theme(
         "text-success": "#8fd699",
         "text-warning": "#ecc57e",
         "text-error": "#f7808a",
-        "block-cursor-background": "#2f4f7f",
+        "block-cursor-background": "#27416a",
         "block-cursor-foreground": "#ffffff",
         "block-cursor-blurred-background": "#262e3b",
         "input-selection-background": "#2f4f7f",
@@ -60,10 +61,14 @@ LIGHT = Theme(
 )
 
 
+def muted_colour(variables: Mapping[str, str]) -> str:
+    """Textual's own is worked out for each widget, which does not happen inside styled text."""
+    text, ground = Color.parse(variables["foreground"]), Color.parse(variables["background"])
+    return "ansi_bright_black" if text.ansi is not None else ground.blend(text, 0.64).hex6
+
+
 def ink(node: DOMNode, role: str) -> Style:
-    """The current theme's text colour for primary, secondary, accent, success, warning or error."""
-    if role == "muted":
-        return Style(dim=True)
+    """The theme's text colour for primary, secondary, accent, success, warning, error or muted."""
     return _style(node.app.theme_variables[f"text-{role}"]) if role else Style.null()
 
 

@@ -36,7 +36,6 @@ class Dialog(ModalScreen[Answer | None]):
         }
         & #introduction { margin-bottom: 1; }
         & OptionList { padding: 0; background: transparent; background-tint: transparent; }
-        & OptionList > .option-list--option { padding: 0 1; }
     }
     """
     BINDINGS = [Binding("escape", "dismiss")]
@@ -62,7 +61,7 @@ class Dialog(ModalScreen[Answer | None]):
 class Reading(Dialog[None]):
     """Text to scroll through."""
 
-    DEFAULT_CSS = "Reading > #frame { width: 84; } Reading #introduction { margin: 0; }"
+    DEFAULT_CSS = "Reading > #frame { width: 84; } Reading #introduction { margin: 0 1 0 0; }"
     BINDINGS = [Binding("enter,q,f1", "dismiss")]
     HINT = "↑↓ scroll · Esc close"
 

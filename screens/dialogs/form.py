@@ -17,7 +17,7 @@ from workbench.base.errors import UserError
 from workbench.base.text import printable
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Field:
     name: str
     label: str

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from textual import events
@@ -33,11 +34,10 @@ class Offers(OptionList, can_focus=False):
         width: auto;
         max-width: 60;
         max-height: 8;
-        padding: 0;
+        padding: 0 1 !important;
         background: $panel;
         text-wrap: nowrap;
         text-overflow: ellipsis;
-        & > .option-list--option { padding: 0 1; }
         & > .option-list--option-highlighted { background: $block-cursor-background; }
     }
     """
@@ -151,7 +151,12 @@ class AssistedArea(CodeArea):
         def find() -> "Completions | None":
             from workbench.lint.editing.completion import complete
 
-            return complete(entry, buffer.path, text, offset, buffers) if buffer else None
+            found = complete(entry, buffer.path, text, offset, buffers) if buffer else None
+            if found is None or self._deliberate:
+                return found
+            # Unasked, only what continues the word is worth covering the text for.
+            word = text[found.span.start : found.span.end].lower()
+            return replace(found, items=[item for item in found.items if item.label.lower().startswith(word)])
 
         found = await asyncio.to_thread(find)
         if (

@@ -34,9 +34,7 @@ class CodeArea(TextArea):
         padding: 0;
         background: $background;
         scrollbar-size: 0 1;
-        & .text-area--cursor-line { background: transparent; }
-        &:focus .text-area--cursor-line, &:focus .text-area--cursor-gutter { background: $surface; }
-        & .text-area--cursor-gutter { background: transparent; }
+        & .text-area--cursor-gutter { background: $surface; }
     }
     """
     buffer: Buffer | None = None
@@ -145,7 +143,7 @@ class CodeArea(TextArea):
             indent = len(line) - len(line.plain.lstrip())
             start = problem.column - 1 if problem.line - 1 == line_index else indent
             end = problem.end_column - 1 if problem.end_line - 1 == line_index else len(line)
-            style = ink(self, SEVERITIES[problem.severity][1]) + Style(underline=True, bold=True)
+            style = Style(underline=True, bold=True, meta={"role": SEVERITIES[problem.severity][1]})
             line.stylize(style, start, max(end, start + 1))
         for found in self.search.finditer(line.plain) if self.search else ():
             line.stylize("reverse", *found.span())
@@ -163,10 +161,19 @@ class CodeArea(TextArea):
             return strip
         row, column = self.wrapped_document.offset_to_location(self.scroll_offset._replace(x=0, y=place))
         problem = next((each for each in self._problems.get(row, ()) if each.line - 1 == row), None)
+        if row in self._problems:
+            strip = Strip(map(self._tinted, strip), strip.cell_length)
         if column or not problem:
             return strip
         sign, role = SEVERITIES[problem.severity]
         return Strip([Segment(sign, self.rich_style + ink(self, role)), *strip.crop(1)])
+
+    def _tinted(self, segment: Segment) -> Segment:
+        """Syntax colours are laid over `get_line`'s, so a problem gets its colour last."""
+        style, cursor = segment.style, self.get_component_rich_style("text-area--cursor")
+        if not style or not style.underline or style.bgcolor == cursor.bgcolor:
+            return segment
+        return Segment(segment.text, style + ink(self, style.meta.get("role", "")))
 
     def _load(self, text: str) -> None:
         self.history = EditHistory(1, 0, 0)  # loading clears the history that is in place

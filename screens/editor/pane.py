@@ -14,7 +14,7 @@ from screens.dispatch import Performer
 from screens.editor.assisted_area import AssistedArea
 from screens.editor.problems import ProblemList
 from screens.state.buffers import Buffer
-from screens.widgets.labels import SEVERITIES, plain, prose, tab_line
+from screens.widgets.labels import SEVERITIES, clickable, plain, prose, tab_line
 from screens.widgets.search_bar import SearchBar
 from workbench.formats.discovery import Entry
 from workbench.formats.source import Buffers
@@ -125,7 +125,10 @@ class EditorPane(Vertical, Performer):
             self.border_title = title
         row, column = self.area.cursor_location
         buffer = self.area.buffer
-        self.border_subtitle = plain(f"{_form(buffer)}{row + 1}:{column + 1}") if buffer else None
+        status = plain(f"{_form(buffer)}{row + 1}:{column + 1}" if buffer else "no file")
+        if self.screen.has_class("-narrow"):
+            status += clickable(plain(" · Preview »"), "screen.do('show_preview')")
+        self.border_subtitle = status
 
 
 def _tab(path: Path, folder: Path, is_edited: bool, problem: Diagnostic | None) -> Content:

@@ -58,7 +58,7 @@ class ProblemList(OptionList):
         self.set_options(_line(problem, folder) for problem in problems[:_LIMIT])
         self.highlighted = min(place, self.option_count - 1) if problems else None
         shown = f"first {_LIMIT} of " if len(problems) > _LIMIT else ""
-        self.border_title = plain(f"Problems: {shown}{len(problems):,}")
+        self.border_title = plain(f" Problems: {shown}{len(problems):,} ")
         self.display = bool(problems)
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from rich.style import Style
+from textual.color import Color
 from textual.dom import DOMNode
 from textual.widgets.text_area import TextAreaTheme
 
@@ -50,4 +51,5 @@ def syntax_theme(node: DOMNode, language: str | None) -> TextAreaTheme:
     }
     if language == "yaml":  # nearly all of it is strings, and problems must stand out against them
         del styles["string"]
-    return TextAreaTheme(f"{node.app.theme}-{language}", syntax_styles=styles)
+    line = Style(bgcolor=Color.parse(node.app.theme_variables["surface"]).rich_color)
+    return TextAreaTheme(f"{node.app.theme}-{language}", cursor_line_style=line, syntax_styles=styles)

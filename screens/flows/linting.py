@@ -4,11 +4,10 @@ import asyncio
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from screens.dispatch import explain, tell
+from screens.dispatch import reported
 from screens.flows.flow import Flow
 from screens.state.preview import read_preview
 from screens.state.workspace import Bench
-from workbench.base.errors import UserError
 from workbench.formats.discovery import Entry
 from workbench.formats.source import Buffers
 from workbench.lint.diagnostic import Diagnostic
@@ -26,7 +25,6 @@ class Linting(Flow):
         self._current = asyncio.Event()
         self._current.set()
         self._backlog: dict[Entry, None] = {}
-        self._complaints: set[str] = set()
 
     @property
     def is_idle(self) -> bool:
@@ -60,36 +58,45 @@ class Linting(Flow):
                 self._wanted = False
                 bench, buffers = self.bench, self.workspace.files.unsaved()
                 problems = await self._lint(bench.entry, buffers)
+                self._store(bench.entry, problems)
                 if bench is self.bench:
                     self.screen.editor.show_problems(problems, bench.folder)
                     self.screen.redraw()
+                if not self._wanted:
                     await self._preview(bench, buffers)
+                if not self._wanted:
                     await self.screen.browsing.list_tabs(bench, buffers)
+                self._wanted |= buffers != self.workspace.files.unsaved()
         finally:
             self._current.set()
 
     async def _check_backlog(self) -> None:
         while self._backlog:
             await self._current.wait()
-            entry = next(iter(self._backlog))
-            if entry != self.bench.entry:
-                await self._lint(entry, self.workspace.files.unsaved())
-            del self._backlog[entry]
+            entry, buffers = next(iter(self._backlog)), self.workspace.files.unsaved()
+            try:
+                problems = await self._lint(entry, buffers)
+                if entry != self.bench.entry:
+                    self._store(entry, problems)
+                    if entry.kind == "pack":
+                        await self._preview(self.workspace.bench(entry), buffers)
+            finally:
+                del self._backlog[entry]
 
-    async def _lint(self, entry: Entry, buffers: Buffers) -> list[Diagnostic]:
-        try:
-            problems = await asyncio.to_thread(_lint, entry, buffers)
-        except (UserError, OSError) as error:
-            problems = []
-            if (complaint := explain(error)) not in self._complaints:
-                self._complaints.add(complaint)
-                tell(self.screen, complaint, "error")
+    def _store(self, entry: Entry, problems: list[Diagnostic]) -> None:
         if problems != self.workspace.problems.get(entry, []):
             self.workspace.problems[entry] = problems
             self.screen.tasks.redraw(entry)
-        return problems
+
+    async def _lint(self, entry: Entry, buffers: Buffers) -> list[Diagnostic]:
+        with reported(self.screen):  # so that one task never keeps the others from being checked
+            return await asyncio.to_thread(_lint, entry, buffers)
+        return []
 
     async def _preview(self, bench: Bench, buffers: Buffers) -> None:
+        if bench.entry.kind == "pack":
+            await self.screen.packs.refresh(bench, buffers)
+            return
         options = bench.options
         preview = await asyncio.to_thread(
             read_preview, bench.folder, buffers, bench.run.provisioned, options.variables, options.variant

@@ -3,7 +3,7 @@
 from textual.widget import Widget
 
 from screens.flows.flow import Flow
-from screens.run.run_pane import VIEWS
+from screens.widgets.key_bar import focused_scopes
 from workbench.base.verdicts import Evidence
 
 
@@ -22,6 +22,11 @@ class Navigation(Flow):
         if pane in (screen.editor, screen.preview):
             screen.set_class(pane is screen.preview, "-previewing")
         screen.set_class(pane is not None and pane.has_class("run"), "-inspecting")
+
+    def reveal(self, scope: str) -> None:
+        """Go to the pane that an action from the palette belongs to."""
+        if scope not in focused_scopes(self.screen) and (show := getattr(self, f"do_show_{scope}", None)):
+            show()
 
     def follow_focus(self) -> None:
         if self.screen.focused:
@@ -61,8 +66,6 @@ class Navigation(Flow):
     def do_show_egress(self) -> None:
         self._show_run("egress")
 
-    can_show_logs = can_show_diagnosis = can_show_egress = Flow.is_task
-
     def do_maximise(self) -> None:
         screen = self.screen
         screen.maximized = None if screen.maximized or not screen.focused else _pane_of(screen.focused)
@@ -80,9 +83,8 @@ class Navigation(Flow):
             *[problems] * problems.display,
             screen.preview,
         ]
-        views: dict[Widget, str] = dict(zip((run.logs.view, run.diagnosis, run.egress), VIEWS, strict=True))
-        wanted = (True, self.bench.run.verdict, self.bench.run.traffic.hosts)
-        stops += [view for view, has_content in zip(views, wanted, strict=True) if has_content]
+        views = run.stops(self.bench.run)
+        stops += views
         here = screen.focused
         near = [stop for stop in stops if here and _pane_of(stop) is _pane_of(here)]
         target = stops[(stops.index(here if here in stops else (near or stops)[0]) + step) % len(stops)]

@@ -1,5 +1,7 @@
 """A verdict: its cause, one sentence, the next step, and evidence that leads to a line or a moment."""
 
+from itertools import zip_longest
+
 from textual import on
 from textual.content import Content
 from textual.message import Message
@@ -8,8 +10,10 @@ from textual.widgets.option_list import Option
 
 from screens.actions import bindings
 from screens.dispatch import Performer, tell
-from screens.widgets.labels import plain, verdict_badge
+from screens.widgets.labels import plain, prose, verdict_badge
 from workbench.base.verdicts import Evidence, Verdict
+
+_LABEL_WIDTH = 14
 
 
 class DiagnosisView(OptionList, Performer):
@@ -25,10 +29,9 @@ class DiagnosisView(OptionList, Performer):
     DiagnosisView, DiagnosisView:focus {
         height: 1fr;
         max-height: 100%;
-        padding: 0;
+        padding: 0 1 !important;
         background: transparent;
         background-tint: transparent;
-        & > .option-list--option { padding: 0 1; }
     }
     DiagnosisView > .option-list--option-highlighted { background: transparent; text-style: none; }
     DiagnosisView:focus > .option-list--option-highlighted {
@@ -44,18 +47,26 @@ class DiagnosisView(OptionList, Performer):
             self.evidence = evidence
 
     def __init__(self) -> None:
-        super().__init__(plain("No verdict yet.", "$text-muted"), markup=False, compact=True)
+        super().__init__(markup=False, compact=True)
         self.verdict: Verdict | None = None
-        self._evidence: list[Evidence | None] = [None]
+        self._evidence: list[Evidence | None] = []
 
     def show(self, verdict: Verdict | None) -> None:
-        if verdict is self.verdict:
-            return
-        self.verdict = verdict
-        rows = _rows(verdict) if verdict else [(plain("No verdict yet.", "$text-muted"), None)]
+        if verdict is not self.verdict:
+            self.verdict, self.highlighted = verdict, None
+            self._lay_out()
+
+    def on_resize(self) -> None:
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        place, width = self.highlighted or 0, max(self.size.width - 2, 30)
+        rows = (
+            _rows(self.verdict, width) if self.verdict else [(plain("No verdict yet.", "$text-muted"), None)]
+        )
         self._evidence = [evidence for _, evidence in rows]
         self.set_options(Option(content) for content, _ in rows)
-        self.highlighted = 0
+        self.highlighted = place
 
     def action_cursor_down(self) -> None:
         self._move(1)
@@ -70,7 +81,7 @@ class DiagnosisView(OptionList, Performer):
     def _follow(self, event: OptionList.OptionSelected) -> None:
         event.stop()
         # On the summary, Enter goes to the first evidence that leads anywhere.
-        choices = self._evidence if event.option_index == 0 else [self._evidence[event.option_index]]
+        choices = [chosen] if (chosen := self._evidence[event.option_index]) else self._evidence
         if evidence := next((item for item in choices if item and _destination(item)), None):
             self.post_message(self.EvidenceChosen(evidence))
 
@@ -78,31 +89,37 @@ class DiagnosisView(OptionList, Performer):
         return self.verdict is not None
 
     def do_copy_diagnosis(self) -> None:
-        self.app.copy_to_clipboard("".join(f"{option.prompt}\n" for option in self.options))
+        assert self.verdict is not None
+        self.app.copy_to_clipboard("".join(f"{row.plain}\n" for row, _ in _rows(self.verdict, 10_000)))
         tell(self, "Copied the diagnosis.")
 
 
-def _rows(verdict: Verdict) -> list[tuple[Content, Evidence | None]]:
+def _rows(verdict: Verdict, width: int) -> list[tuple[Content, Evidence | None]]:
     """Each line of evidence is a row of its own, so that a long trace scrolls in a low pane."""
     heading = verdict_badge(verdict) + plain(f"  {verdict.cause or ''}", "bold")
-    rows: list[tuple[Content, Evidence | None]] = [(heading + plain(f"\n{verdict.message}"), None)]
+    summary = [heading, *prose(verdict.message).wrap(width)]
     if verdict.next_step:
-        rows.append((plain("Next: ", "bold $text-primary") + plain(verdict.next_step), None))
-    rows += [(plain(f"▲ {warning}", "$text-warning"), None) for warning in verdict.warnings]
-    brief = [item.label for item in verdict.evidence if _is_brief(item)]
-    width = max(map(len, brief), default=0)
+        summary += _beside([plain("Next: ", "bold $text-primary")], [prose(verdict.next_step)], width)
+    for warning in verdict.warnings:
+        summary += _beside([plain("▲ ", "$text-warning")], [prose(warning, "$text-warning")], width)
+    rows: list[tuple[Content, Evidence | None]] = [(line, None) for line in summary]
+    # One column for all the text, so that expected and found can be compared by eye.
+    column = min(max((len(item.label) for item in verdict.evidence), default=0), _LABEL_WIDTH) + 2
     for item in verdict.evidence:
-        link = plain(f"  → {place}", "$text-primary") if (place := _destination(item)) else Content()
-        if _is_brief(item):  # aligned, so that expected and found can be compared by eye
-            rows.append((plain(f"{item.label:<{width}}  ", "$text-accent") + plain(item.text) + link, item))
-            continue
-        rows.append((plain(item.label, "$text-accent") + link, item))
-        rows += [(plain("│ ", "$text-muted") + plain(line), item) for line in item.text.split("\n")]
+        label, *more = plain(item.label, "$text-accent").wrap(column - 2) or [Content()]
+        link = [plain(f"→ {place}", "$text-primary")] if (place := _destination(item)) else []
+        lines = [*plain(item.text).split("\n", allow_blank=True), *link]
+        margin = [part.pad_right(column - part.cell_length) for part in (label, *more)]
+        rows += [(line, item) for line in _beside(margin, lines, width)]
     return rows
 
 
-def _is_brief(evidence: Evidence) -> bool:
-    return "\n" not in evidence.text and len(evidence.label) <= 20
+def _beside(margin: list[Content], lines: list[Content], width: int) -> list[Content]:
+    """Wraps the lines to the right of the margin's."""
+    indent = margin[0].cell_length
+    wrapped = [part for line in lines for part in line.wrap(width - indent) or [line]]
+    pairs = zip_longest(margin, wrapped)
+    return [(left or Content(" " * indent)) + (right or Content()) for left, right in pairs]
 
 
 def _destination(evidence: Evidence) -> str:

@@ -1,8 +1,7 @@
 """The chosen task's run: its phases, its logs, and beside them the diagnosis or the egress."""
 
-from textual import events
 from textual.app import ComposeResult
-from textual.containers import Horizontal, Vertical
+from textual.containers import Horizontal, Vertical, VerticalGroup
 from textual.content import Content
 from textual.widget import Widget
 
@@ -13,7 +12,7 @@ from screens.run.phase_strip import PhaseStrip
 from screens.state.run_state import RunState
 from screens.widgets.labels import plain, tab_line, verdict_badge
 
-VIEWS = ("logs", "diagnosis", "egress")
+_VIEWS = ("logs", "diagnosis", "egress")
 _SIDE_BY_SIDE_WIDTH = 130
 
 
@@ -22,8 +21,8 @@ class RunPane(Vertical):
 
     ALLOW_MAXIMIZE = True
     DEFAULT_CSS = """
-    RunPane LogPane { width: 11fr; }
-    RunPane DiagnosisView, RunPane EgressView { width: 9fr; }
+    RunPane LogPane { width: 1fr; }
+    RunPane DiagnosisView, RunPane EgressView { width: 1fr; }
     RunPane.-split DiagnosisView, RunPane.-split EgressView { border-left: solid $panel !important; }
     """
 
@@ -31,6 +30,7 @@ class RunPane(Vertical):
         super().__init__(classes="pane run")
         self.auto_links = False
         self.strip = PhaseStrip()
+        self._strip_holder = VerticalGroup(self.strip)
         self.logs = LogPane()
         self.diagnosis = DiagnosisView()
         self.egress = EgressView()
@@ -39,12 +39,18 @@ class RunPane(Vertical):
         self._arrange()
 
     def compose(self) -> ComposeResult:
-        yield self.strip
+        yield self._strip_holder
         yield Horizontal(self.logs, self.diagnosis, self.egress)
 
     @property
     def focus_target(self) -> Widget:
         return {"logs": self.logs.view, "diagnosis": self.diagnosis, "egress": self.egress}[self.view]
+
+    def stops(self, state: RunState) -> dict[Widget, str]:
+        """Where the focus halts on its way round the panes, each with the name of its view."""
+        stops: dict[Widget, str] = {self.logs.view: "logs"}
+        stops |= {self.diagnosis: "diagnosis"} if state.verdict else {}
+        return stops | ({self.egress: "egress"} if state.traffic.hosts else {})
 
     def show(self, state: RunState, *, running: bool = False, notes: tuple[str, ...] = ()) -> None:
         """A new verdict that needs explaining comes to the front; a new run brings the logs back."""
@@ -71,22 +77,22 @@ class RunPane(Vertical):
             self.screen.set_focus(self.focus_target)
 
     def action_view(self, index: int) -> None:
-        self.switch(VIEWS[index])
+        self.switch(_VIEWS[index])
         self.screen.set_focus(self.focus_target)
 
-    def on_resize(self, event: events.Resize) -> None:
+    def on_resize(self) -> None:
         self._arrange()
 
     def _arrange(self) -> None:
         split = self.size.width >= _SIDE_BY_SIDE_WIDTH and self.view != "logs"
         self.set_class(split, "-split")
-        self.logs.display = split or self.view == "logs"
+        self.logs.display = self._strip_holder.display = split or self.view == "logs"
         self.diagnosis.display = self.view == "diagnosis"
         self.egress.display = self.view == "egress"
 
     def _label_tabs(self) -> None:
         denied = sum(bool(traffic.denied) for traffic in self._state.traffic.hosts)
         egress = plain("Egress") + plain(f" {denied} denied" if denied else "", "$text-warning")
-        title = tab_line([plain("Logs"), plain("Diagnosis"), egress], VIEWS.index(self.view), 80, "view")
+        title = tab_line([plain("Logs"), plain("Diagnosis"), egress], _VIEWS.index(self.view), 80, "view")
         if title.markup != self.border_title:
             self.border_title = title
