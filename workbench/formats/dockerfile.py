@@ -94,12 +94,12 @@ def _heredoc_lines(arguments: str, lines: Iterator[re.Match[str]]) -> Iterator[s
 
 
 def stages(instructions: list[Instruction], build_args: Mapping[str, str] | None = None) -> list[Stage]:
-    arguments: dict[str, str] = {}
+    arguments = dict(build_args or {})
     found: list[Stage] = []
     named: dict[str, Stage] = {}
     for instruction in instructions:
         if instruction.keyword == "FROM" and (words := instruction.words):
-            base = interpolate(words[0], arguments | dict(build_args or {})).text
+            base = interpolate(words[0], arguments).text
             found.append(Stage(base, words[2].lower() if len(words) > 2 else "", named.get(base.lower())))
             if found[-1].name:
                 named[found[-1].name] = found[-1]
@@ -107,7 +107,7 @@ def stages(instructions: list[Instruction], build_args: Mapping[str, str] | None
             found[-1].instructions.append(instruction)
         elif instruction.keyword == "ARG":
             for name, _, default in (word.partition("=") for word in instruction.arguments.split()):
-                arguments[name] = interpolate(default.strip("\"'"), arguments).text
+                arguments.setdefault(name, interpolate(default.strip("\"'"), arguments).text)
     return found
 
 

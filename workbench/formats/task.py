@@ -1,20 +1,26 @@
 """Loading a task from its folder."""
 
 import os
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from workbench.base.errors import UserError
 from workbench.formats.discovery import find_compose, find_manifest
-from workbench.formats.manifest import TaskManifest
+from workbench.formats.manifest import TaskManifest, Verification
 from workbench.formats.methods import method_problems
-from workbench.formats.source import NO_BUFFERS, Buffers, Problem
+from workbench.formats.model_fields import shape_of
+from workbench.formats.source import NO_BUFFERS, Buffers, Edit, Problem
 from workbench.formats.validation import refusal, validate
 from workbench.formats.yaml_loader import load_yaml
 from workbench.formats.yaml_nodes import Document
+from workbench.formats.yaml_scalars import quoted
 
 __all__ = ["Task", "TaskManifest", "load_task", "read_manifest"]
+
+_RETIRED = {"category": "It is retired; use `tags`.", "author_email": "It is retired; use `author.email`."}
+_SHORT_VERSION = re.compile(r"v?([0-9]+(\.[0-9]+){0,2})")
 
 
 @dataclass(frozen=True)
@@ -49,10 +55,30 @@ def read_manifest(document: Document) -> tuple[TaskManifest | None, list[Problem
         remedy = "A task needs `name`, `version`, `instruction` and `verification`."
         return None, [Problem("missing-field", document.root.span, "The manifest is empty.", remedy)]
     manifest, found = validate(TaskManifest, document)
-    problems += found
+    problems += (_with_advice(document, problem) for problem in found)
     problems += method_problems(document.source, document.root["verification"])
     problems += _repeated_variants(document)
     return None if any(problem.is_error for problem in problems) else manifest, problems
+
+
+def _with_advice(document: Document, problem: Problem) -> Problem:
+    """Says more about the keys and values that authors most often get wrong."""
+    root, source = document.root, document.source
+    if problem.rule == "unknown-key":
+        if problem.span == root["egress"]["deny"].name_span and root["egress"]["deny"]:
+            remedy = "Remove it: whatever is not allowed is denied."
+            return Problem("invalid-value", problem.span, "`egress` has no `deny` list.", remedy)
+        name = source.slice(problem.span)
+        if name.startswith("\xa0"):
+            return replace(problem, help="It is indented with no-break spaces. Type ordinary ones.")
+        if name in root and root[name].name_span == problem.span:
+            is_misplaced = name in shape_of(Verification).fields
+            remedy = "Indent it under `verification`." if is_misplaced else _RETIRED.get(name, problem.help)
+            return replace(problem, help=remedy)
+    elif problem.span == root["version"].span and (short := _SHORT_VERSION.fullmatch(root["version"].raw)):
+        full = ".".join([*short[1].split("."), "0", "0"][:3])
+        return replace(problem, fix=source.fix(f"Change to {full}", Edit(*problem.span, quoted(full))))
+    return problem
 
 
 def _repeated_variants(document: Document) -> Iterator[Problem]:

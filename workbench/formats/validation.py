@@ -136,7 +136,18 @@ def _explain(shape: Shape, source: Source, root: Node, keys: Keys, details: Erro
         fix = source.fix("Quote the value", Edit(*node.span, quoted(node.raw)))
         return Problem("invalid-value", span, f"{name} {complaint}.", f"Write {quoted(node.raw)}.", fix)
     remedy = remedy and remedy[0].upper() + remedy[1:] + ("" if remedy[-1] in ".?" else ".")
-    return Problem("invalid-value", span, f"{name} {complaint.rstrip('.')}.", remedy or about)
+    remedy = remedy or _the_way_to_write(shape.at(keys), node, kind) or about
+    return Problem("invalid-value", span, f"{name} {complaint.rstrip('.')}.", remedy)
+
+
+def _the_way_to_write(shape: Shape, node: Node, kind: str) -> str:
+    """For one value that stands where a list or a mapping belongs."""
+    if node.value is None or not node.raw or len(node.raw) > 40 or "\n" in node.raw:
+        return ""
+    required = [name for name, field in shape.fields.items() if field.is_required()]
+    if kind == "model_type" and len(required) == 1:
+        return f"Write `{required[0]}: {node.raw}` on the next line, indented."
+    return f"Write `[{node.raw}]`." if kind in ("list_type", "tuple_type") else ""
 
 
 def wrong_choice(source: Source, node: Node, name: str, choices: list[str]) -> Problem:

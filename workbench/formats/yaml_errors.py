@@ -8,7 +8,8 @@ from workbench.formats.yaml_scalars import quoted
 _CONTROL = re.compile("[^\t\n\r\x20-\x7e\x85\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _CONFLICT = re.compile(r"^<{7} .*", re.M)
 _ENTRY = re.compile(r" *(?:- +)*(?:[\w.-]+: +|- +)(?P<value>\S.*?)\s*$")
-_INDENT = re.compile(r"[ \t\xa0]*")
+_INDENT = re.compile(r"[ \t]*")
+_PASTED_INDENT = re.compile(r"^ *\xa0[ \xa0]*", re.M)
 _NEEDS_QUOTES = "Put the value in quotes, or under `|` on its own lines."
 
 
@@ -45,7 +46,7 @@ def _bad_indent_character(source: Source, at: int) -> Problem | None:
     indent = _INDENT.match(source.text, *line)
     if indent and "\t" in indent.group():
         return _problem(Span(*indent.span()), "This line is indented with a tab.", "Indent with spaces.")
-    if indent and "\xa0" in indent.group():
+    if indent := _PASTED_INDENT.search(source.text, source.line_at(line.start - 1).start, line.end):
         message = "This line is indented with no-break spaces, as text pasted from a web page often is."
         return _problem(Span(*indent.span()), message, "Type ordinary spaces instead.")
     if source.text[at : at + 1] == "\t":

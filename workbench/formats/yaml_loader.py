@@ -81,6 +81,7 @@ class _Builder:
     def __init__(self, source: Source, shift: int, tags: tuple[str, ...]) -> None:
         self.source, self.shift, self.tags = source, shift, tags
         self.problems: list[Problem] = []
+        self.bad_keys: list[Problem] = []  # they wait, because a syntax error further on says more
         self.anchors: dict[str, tuple[Node, int, int]] = {}  # each with its size and its height
         self.count = 0
         self.deepest = 0
@@ -97,6 +98,8 @@ class _Builder:
                 elif node.value is not None:
                     message = "A second YAML document starts here."
                     self._refuse("yaml-syntax", self._span(event), message, "Remove the `---` line.")
+        if self.bad_keys:
+            return _unparsed(self.source, self.bad_keys[0])
         return Document(self.source, root, tuple(self.problems))
 
     def _span(self, event: Any) -> Span:
@@ -152,6 +155,8 @@ class _Builder:
         raw, style, tag = event.value, event.style or "", self._tag(event, span)
         if style == ">":
             raw = raw.replace("\a", "")  # the pure parser marks each fold
+        elif style == '"' and not raw.isascii():  # JSON escapes an emoji as two halves
+            raw = raw.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
         if event.anchor or tag:
             span = self._without_properties(span)
         if style in ("|", ">"):
@@ -185,7 +190,8 @@ class _Builder:
         merged: dict[str, Node] = {}
         for key, value in zip(children[::2], children[1::2], strict=True):
             if key.is_mapping or key.is_list:
-                raise _RefusedError(self._unquoted_braces(mapping, key))
+                self.bad_keys.append(self._unquoted_braces(mapping, key))
+                continue
             if key.raw == "<<" and key.is_plain:
                 if merged:
                     message = "This mapping already has a `<<`."

@@ -53,7 +53,8 @@ def yaml11_reading(text: str) -> str | None:
 
 
 def quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=not text.isprintable())
+    written = json.dumps(text, ensure_ascii=False)
+    return "".join(char if char.isprintable() else f"\\U{ord(char):08x}" for char in written)
 
 
 def as_yaml(text: str) -> str:

@@ -78,7 +78,9 @@ class TaskContext:
     def instructions(self) -> list[Node]:
         """The instruction, or each variant's text."""
         written = self.root["instruction"]
-        return [node for node in (written, *(variant["text"] for variant in written.items)) if node.text]
+        return [
+            node for node in (written, *(variant["text"] for variant in written.items)) if node.text.strip()
+        ]
 
     @cached_property
     def method(self) -> str:

@@ -1,6 +1,6 @@
 """Lints one task or pack."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,7 +26,7 @@ def lint_entry(
         found, sources = list(lint_pack(entry.path, buffers)), {}
     else:
         task = TaskContext(entry.path, buffers)
-        found, sources = list(_task_diagnostics(task)), task.sources
+        found, sources = _task_diagnostics(task), task.sources
     if not found:
         return []
     ignored = _ignored_rules(entry.path, settings)
@@ -35,12 +35,15 @@ def lint_entry(
     return _in_order(kept, first=next(iter(sources), None))
 
 
-def _task_diagnostics(task: TaskContext) -> Iterator[Diagnostic]:
-    yield from from_problems(task.source, read_manifest(task.manifest)[1])
+def _task_diagnostics(task: TaskContext) -> list[Diagnostic]:
+    found = from_problems(task.source, read_manifest(task.manifest)[1])
     for file in task.compose.files.values() if task.compose else ():
-        yield from from_problems(file.document.source, file.document.problems)
+        found += from_problems(file.document.source, file.document.problems)
     for rule in task_rules().values():
-        yield from rule.run(task)
+        found += rule.run(task)
+    # What does not work here is not worth calling unportable as well.
+    errors = {(d.path, d.line, d.column) for d in found if d.is_error}
+    return [d for d in found if d.rule != "not-portable" or (d.path, d.line, d.column) not in errors]
 
 
 def _ignored_rules(folder: Path, settings: Settings | None) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from workbench.formats.source import Edit, Problem, Source
 from workbench.formats.validation import missing_span, unknown_key, wrong_choice
 from workbench.formats.wording import described
 from workbench.formats.yaml_nodes import Keys, Node, dotted
-from workbench.formats.yaml_scalars import quoted
+from workbench.formats.yaml_scalars import quoted, yaml11_reading
 
 _TYPES = {str: "string", bool: "boolean", int: "integer", float: "number", list: "array", dict: "object"}
 _TIMES = (("interval",), ("timeout",), ("start_period",), ("start_interval",), ("stop_grace_period",))
@@ -114,8 +114,10 @@ def schema_problems(source: Source, node: Node, keys: Keys = ()) -> list[Problem
 
 
 def _check(source: Source, forms: list[Form], node: Node, keys: Keys) -> list[Problem]:
-    if not forms or node.tag == "!reset":
+    if not any(form.schema for form in forms) or node.tag == "!reset":
         return []
+    if node.is_plain and node.raw[0].isdigit() and yaml11_reading(node.raw) == "a date":
+        return [_unquoted(source, node, f"Compose reads unquoted `{node.raw}` as a date, not as text.")]
     fitting = [form for form in forms if form.admits(node.value)]
     if "$" in node.raw and (fitting or not all({"array", "object"} >= {*form.types} for form in forms)):
         return []  # `-e` may change it, and Compose converts the text to the type that it needs
@@ -146,6 +148,8 @@ def _check_mapping(source: Source, form: Form, node: Node, keys: Keys) -> Iterat
         if name not in node:
             yield Problem("", missing_span(source, node), f"{_name(keys)} needs `{name}`.", f"Add `{name}`.")
     for name, child in node.entries.items():
+        if child.key and child.key.is_plain and not child.key.text:
+            yield _unquoted(source, child.key, f"Compose takes only text as a key, and `{name}` is not.")
         if forms := form.child(name):
             yield from _check(source, forms, child, (*keys, name))
         elif form.is_closed and form.properties:
@@ -163,13 +167,17 @@ def _wrong_type(source: Source, forms: list[Form], node: Node, keys: Keys) -> Pr
         fix = source.fix(f"Change to {node.raw}s", Edit(*node.span, f"{node.raw}s"))
         return Problem("", node.span, f"{_name(keys)} needs a unit.", f"Write `{node.raw}s`.", fix)
     if "string" in types and node.is_plain and node.value is not None:
-        fix = source.fix("Quote the value", Edit(*node.span, quoted(node.raw)))
-        return Problem("", node.span, message, f"Write {quoted(node.raw)}.", fix)
+        return _unquoted(source, node, message)
     if "string" in types and len(node.entries) == 1 and not node.style and isinstance(keys[-1], int):
         remedy = "A colon and a space make a mapping: quote the item, or write `NAME=value` for a variable."
         return Problem("", node.span, message, remedy)
     remedy = "Fill it in, or remove it." if node.value is None else forms[0].schema.get("description", "")
     return Problem("", node.narrow_span, message, remedy)
+
+
+def _unquoted(source: Source, node: Node, message: str) -> Problem:
+    fix = source.fix("Quote the value", Edit(*node.span, quoted(node.raw)))
+    return Problem("", node.span, message, f"Write {quoted(node.raw)}.", fix)
 
 
 def _name(keys: Keys) -> str:

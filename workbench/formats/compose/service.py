@@ -42,12 +42,10 @@ class Setting:
         return self.node.text
 
     @property
-    def is_certain(self) -> bool:
-        """False if a run may give it another value with `-e`."""
-        return not any("$" in node.raw.replace("$$", "") for _, node in self.node.walk())
-
-    @property
     def is_unset(self) -> bool:
+        """Whether it uses a variable that has no value yet."""
+        if not self.file.unset and not self.file.malformed:
+            return False
         return any(node in self.file.unset or node in self.file.malformed for _, node in self.node.walk())
 
     def members(self) -> list["Setting"]:

@@ -1,43 +1,20 @@
 """What Compose itself would refuse."""
 
-import re
 from collections.abc import Iterator
 
 from workbench.formats.compose.mounts import parse_mount
-from workbench.formats.compose.ports import parse_port
 from workbench.formats.compose.project import Project
 from workbench.formats.compose.schema import schema_problems
 from workbench.formats.compose.service import ComposeFile, Service, Setting
+from workbench.formats.compose.values import shell_operator, value_faults
 from workbench.formats.source import Problem
 from workbench.formats.validation import missing_span
-from workbench.formats.wording import described, did_you_mean
+from workbench.formats.wording import did_you_mean
 from workbench.lint.context import TaskContext
 from workbench.lint.diagnostic import Severity
 from workbench.lint.rule import Finding, rule
 
-_DURATION = re.compile(r"0|[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(ns|us|µs|ms|s|m|h|d|w))+")
-_SIZE = re.compile(r"(?i)-1|[0-9]+(\.[0-9]+)? ?[kmgtp]?i?b?")
-_DURATIONS = (
-    *(("healthcheck", key) for key in ("interval", "timeout", "start_period", "start_interval")),
-    ("stop_grace_period",),
-)
-_SIZES = (
-    ("mem_limit",),
-    ("mem_reservation",),
-    ("memswap_limit",),
-    ("shm_size",),
-    ("deploy", "resources", "limits", "memory"),
-)
-_FORMS = (
-    *((keys, _DURATION, "a length of time", "Write it like `5s` or `1m30s`.") for keys in _DURATIONS),
-    *((keys, _SIZE, "an amount of memory", "Write it like `512m` or `2g`.") for keys in _SIZES),
-    (
-        ("restart",),
-        re.compile(r"no|always|unless-stopped|on-failure(:\d+)?"),
-        "a restart policy",
-        "Use `no`, `always`, `on-failure` or `unless-stopped`.",
-    ),
-)
+_ORIGINS = {"file", "environment", "content", "external", "driver"}
 
 
 @rule(
@@ -65,6 +42,10 @@ def invalid_compose(task: TaskContext) -> Iterator[Finding]:
             f"The service to extend, `{wanted.text}`, {fault}.",
             did_you_mean(wanted.text, project.services),
         )
+    for section in ("secrets", "configs"):
+        for name, found in project.resources(section).items():
+            if found.node.is_mapping and not found.node.entries.keys() & _ORIGINS:
+                yield _at(found, f"`{name}` does not say where its content is.", "Add `file`.")
     containers: dict[str, str] = {}
     for name, service in task.services.items():
         yield from _service_findings(service)
@@ -104,49 +85,17 @@ def _file_problems(project: Project, file: ComposeFile) -> Iterator[Problem]:
         yield Problem("", node.narrow_span, "Compose cannot read a `${...}` in this value.", remedy)
 
 
+def _is_given(setting: Setting) -> bool:
+    return bool(setting) and (setting.node.value != "" or setting.is_unset)
+
+
 def _service_findings(service: Service) -> Iterator[Finding]:
-    if service.is_complete and not any(service.get(key) for key in ("image", "build", "provider")):
+    if service.is_complete and not any(_is_given(service.get(key)) for key in ("image", "build", "provider")):
         message = f"`{service.name}` has neither an `image` nor a `build`."
         yield Finding(
             service.definition.source, service.definition.node.name_span, message, "Add one of them."
         )
-    if service.get("network_mode").text and (networks := service.get("networks")).node.value:
-        yield _at(networks, "A service cannot have both `network_mode` and `networks`.", "Keep one of them.")
-    if (inline := service.get("build", "dockerfile_inline")) and service.get("build", "dockerfile"):
-        yield _at(
-            inline, "A build cannot have both `dockerfile` and `dockerfile_inline`.", "Keep one of them."
-        )
-    test = service.get("healthcheck", "test")
-    if (first := test.node[0]).text and first.text not in ("CMD", "CMD-SHELL", "NONE"):
-        remedy = "Start it with `CMD` for a program, or `CMD-SHELL` for a shell command."
-        yield Finding(
-            test.source, first.span, f"A healthcheck's list cannot start with `{first.text}`.", remedy
-        )
-    yield from _malformed_values(service)
-    yield from _malformed_ports(service)
-
-
-def _malformed_values(service: Service) -> Iterator[Finding]:
-    for keys, pattern, kind, remedy in _FORMS:
-        setting = service.get(*keys)
-        node = setting.node
-        if node.text and not pattern.fullmatch(node.text) and not setting.is_unset:
-            yield _at(setting, f"{described(node.text)} is not {kind}.", remedy)
-
-
-def _malformed_ports(service: Service) -> Iterator[Finding]:
-    for entry in (
-        entry for setting in service.every("ports") if setting.node.is_list for entry in setting.members()
-    ):
-        node = entry.node
-        if entry.is_unset or not (node.raw or "target" in node) or isinstance(node.value, bool | None):
-            continue
-        try:
-            parse_port(node.value)
-        except ValueError as error:
-            yield _at(
-                entry, f"This port {error}.", 'Write "8080", or "80:8080" with the container\'s port last.'
-            )
+    yield from (_at(*fault) for fault in value_faults(service))
 
 
 def _undefined_resources(project: Project, service: Service) -> Iterator[Finding]:
@@ -172,3 +121,21 @@ def _undefined_resources(project: Project, service: Service) -> Iterator[Finding
                 )
             message = f"The {section.removesuffix('s')} `{name}` is not defined."
             yield Finding(entry.source, entry.node.name_span, message, did_you_mean(name, defined, remedy))
+
+
+@rule(
+    Severity.WARNING,
+    bad={"docker-compose.yaml": "services:\n  web:\n    image: nginx\n    command: seed && serve"},
+    good={"docker-compose.yaml": "services:\n  web:\n    image: nginx\n    command: [sh, -c, seed && serve]"},
+)
+def command_needs_shell(task: TaskContext) -> Iterator[Finding]:
+    """A service's command uses `&&`, `|`, `;` or `>`, and no shell reads it.
+
+    Compose splits the text into words and runs the first. What follows the operator never runs.
+    """
+    for service in task.services.values():
+        for command in (service.get("command"), service.get("entrypoint")):
+            if operator := shell_operator(command.text):
+                span = command.file.document.span_in(command.node, *operator.span())
+                message = f"No shell reads this command, so `{operator.group()}` does not work."
+                yield Finding(command.source, span, message, 'Write it as `[sh, -c, "..."]`.')
