@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import h11
 
 from workbench.base.access import AccessSettings
+from workbench.base.concurrency import stop, together
 from workbench.base.events import EgressDecided, EgressTransferred, Emit, Notice
 from workbench.gateway import wire
 from workbench.gateway.addresses import authority, canonical_host
@@ -44,6 +45,10 @@ class Denied(Exception):
     """Args: the attempt and the reason."""
 
 
+class Cleartext(Exception):
+    """A tunnel began with these bytes, not TLS. Node tunnels plain HTTP, which is checked as such."""
+
+
 class EgressProxy:
     def __init__(self, policy: EgressPolicy, settings: AccessSettings, emit: Emit, origin: str) -> None:
         self.policy = policy
@@ -56,9 +61,7 @@ class EgressProxy:
         return asyncio.StreamReaderProtocol(asyncio.StreamReader(limit=BUFFER), self._accept)
 
     async def close(self) -> None:
-        for task in self._clients:
-            task.cancel()
-        await asyncio.gather(*self._clients, return_exceptions=True)
+        await stop(self._clients)
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         def hang_up(task: asyncio.Task[None]) -> None:
@@ -104,6 +107,10 @@ class EgressProxy:
                 await self._tunnel(client, attempt, rule, route)
             else:
                 await self._forward(client, request, attempt, path, route)
+        except Cleartext as found:
+            inner = Peer(client.reader, client.writer, is_client=True)
+            inner.http.receive_data(found.args[0])
+            await self._serve(inner, attempt)
         except Denied as denial:
             denied, reason = denial.args
             self._decide(denied, False, reason)
@@ -143,24 +150,17 @@ class EgressProxy:
     async def _tunnel(self, client: Peer, attempt: Attempt, rule: Rule, route: Route) -> None:
         async with self._connection(attempt, route, tunnel=True) as (server, meter):
             await client.send(h11.Response(status_code=200, reason=b"Connection established", headers=[]))
-            cleartext = b""
 
             async def outward() -> None:
-                nonlocal cleartext
                 start = client.http.trailing_data[0] or await client.reader.read(BUFFER)
                 if start.startswith(HANDSHAKE) and rule.is_name:
                     start = await _checked_hello(client, start, attempt, name_required=rule.web_only)
                 elif start and rule.web_only:
-                    cleartext = start
-                    raise InterruptedError
+                    raise Cleartext(start)
                 await wire.pump(client, server, meter, "sent", start)
 
-            with suppress(InterruptedError):
-                await wire.splice(outward(), wire.pump(server, client, meter, "received"))
-        if cleartext:  # Node and WebSocket clients tunnel plain HTTP, whose every request needs checking.
-            inner = Peer(client.reader, client.writer, is_client=True)
-            inner.http.receive_data(cleartext)
-            await self._serve(inner, attempt)
+            await together(outward(), wire.pump(server, client, meter, "received"))
+            await server.flush()
 
     @asynccontextmanager
     async def _connection(
@@ -171,8 +171,6 @@ class EgressProxy:
             server, meter = Peer(*await dial(route, tunnel=tunnel), is_client=False), Meter()
             try:
                 yield server, meter
-                if tunnel:
-                    await server.flush()
             finally:
                 server.writer.transport.abort()
                 self._emit(

@@ -1,13 +1,13 @@
 """Moves bytes between a client and a server that the proxy has joined: as one HTTP exchange, or raw."""
 
 import asyncio
-from collections.abc import Coroutine
 from dataclasses import dataclass
 from http import HTTPStatus
-from typing import Any
+from typing import Literal
 
 import h11
 
+from workbench.base.concurrency import stop, together, unless
 from workbench.gateway.dialer import BUFFER
 
 Headers = list[tuple[bytes, bytes]]
@@ -96,29 +96,24 @@ async def exchange(client: Peer, server: Peer, request: h11.Request, meter: Mete
     """Stream one request and its response, side by side: a server may answer before the upload ends."""
     meter.sent += await server.send(request)
     if client.http.their_state is h11.SEND_BODY:
-        download = asyncio.ensure_future(_download(server, client, meter))
-        await _side_by_side(_upload(client, server, meter), until=download)
+        upload = asyncio.ensure_future(_upload(client, server, meter))
+        try:
+            await unless(upload, _download(server, client, meter))
+        finally:
+            await stop([upload])
     else:
         meter.sent += await server.send(h11.EndOfMessage())
         await _download(server, client, meter)
     if server.http.their_state is h11.SWITCHED_PROTOCOL:
-        await splice(
+        await together(
             pump(client, server, meter, "sent", client.http.trailing_data[0]),
             pump(server, client, meter, "received", server.http.trailing_data[0]),
         )
 
 
-async def splice(*directions: Coroutine[Any, Any, None]) -> None:
-    """Run both directions of a tunnel to their ends. A failure of one stops the other."""
-    tasks = [asyncio.ensure_future(direction) for direction in directions]
-    try:
-        await asyncio.gather(*tasks)
-    finally:
-        for task in tasks:
-            task.cancel()
-
-
-async def pump(source: Peer, sink: Peer, meter: Meter, counter: str, start: bytes = b"") -> None:
+async def pump(
+    source: Peer, sink: Peer, meter: Meter, counter: Literal["sent", "received"], start: bytes = b""
+) -> None:
     data = start or await source.reader.read(BUFFER)
     while data:
         setattr(meter, counter, getattr(meter, counter) + len(data))
@@ -129,17 +124,6 @@ async def pump(source: Peer, sink: Peer, meter: Meter, counter: str, start: byte
         sink.writer.write_eof()
     else:
         sink.writer.close()
-
-
-async def _side_by_side(helper: Coroutine[Any, Any, None], until: "asyncio.Future[None]") -> None:
-    task = asyncio.ensure_future(helper)
-    try:
-        for finished in (await asyncio.wait([task, until], return_when=asyncio.FIRST_COMPLETED))[0]:
-            finished.result()
-        await until
-    finally:
-        task.cancel()
-        until.cancel()
 
 
 async def _upload(client: Peer, server: Peer, meter: Meter) -> None:
