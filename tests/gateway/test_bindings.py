@@ -33,7 +33,9 @@ def test_a_key_is_read_however_the_file_was_saved(data):
 
 
 def test_the_environment_comes_first_and_every_value_is_masked(monkeypatch, workbench_home):
-    Path(".env").write_text("OPENAI_API_KEY=sk-from-file\nANTHROPIC_API_KEY=none\nPORT=80808080")
+    Path(".env").write_text(
+        "OPENAI_API_KEY=sk-from-file\nANTHROPIC_API_KEY=none\nPORT=80808080\nMY_KEY=theirs"
+    )
     (workbench_home / ".env").write_text("MY_KEY=sk-from-config")
     monkeypatch.setenv("OPENAI_API_KEY", "sk-from-shell")
     keys = Keys()

@@ -56,6 +56,23 @@ def test_the_sample_is_proven_offline_and_says_that_its_replies_were_scripted():
     assert [e.scripted for e in open_run(result["run_dir"]).events() if isinstance(e, ModelCalled)] == [True]
 
 
+def test_an_environment_script_can_call_a_declared_model(tmp_path):
+    provision = """\
+jq -n '{model: env.MODEL_WRITER, messages: [{role: "user", content: "A word?"}]}' |
+  curl -fsS "$DREADNODE_LLM_BASE/chat/completions" -H "Authorization: Bearer $DREADNODE_LLM_API_KEY" -d @- |
+  jq '{word: .choices[0].message.content}'
+"""
+    task = write_task(
+        tmp_path,
+        files={"provision.sh": provision, "scripted-replies.yaml": "replies:\n  - say: drawer\n"},
+        edit=[("task.yaml", '"drawer"', "{{word}}")],
+        append={"task.yaml": "provision:\n  script: provision.sh\nmodels:\n  writer: acme/small\n"},
+    )
+    result = call("run", task)
+    assert result["status"] == "passed", result
+    assert "the word drawer backwards" in result["instruction"]
+
+
 def visible_to_others():
     """`docker inspect` of the run's containers, and the command line of every process that it started."""
     children = psutil.Process().children(recursive=True)
@@ -100,6 +117,7 @@ def test_a_real_cli_solves_the_sample_and_no_key_is_seen(agent, tmp_path, workbe
     in_the_sandbox = json.dumps(brain.bodies)
     assert "HTTPS_PROXY=" in in_the_sandbox
     assert "DREADNODE_LLM_API_KEY=" in seen[0]
+    assert "wb-run-" not in in_the_sandbox
     stored = [path.read_text() for path in record.folder.rglob("*") if path.is_file()]
     for text in (in_the_sandbox, *seen, result["printed"], *stored):
         assert agent_key not in text

@@ -156,6 +156,20 @@ async def test_a_local_server_gets_no_key_and_is_reached_past_the_users_proxy(ju
     assert KEY not in str(provider.requests[0].headers)
 
 
+@both_providers
+async def test_a_distant_server_is_reached_through_the_users_proxy(monkeypatch, model):
+    name = model.split("/")[0]
+    settings = {"models": {"*": {"provider": name, "base_url": "http://far.test/v1"}}}
+    monkeypatch.setenv(f"{name.upper()}_API_KEY", KEY)
+    monkeypatch.setenv("no_proxy", "unused.test")
+    with Provider(PASS) as proxy:
+        for scheme in ("http", "gopher"):
+            monkeypatch.setenv("http_proxy", f"{scheme}://{proxy.address}")
+            verdict = await make_judge(model=model, settings=settings).judge(trajectory())
+            assert verdict.cause is Cause.JUDGE_ERROR
+    assert [request.path.startswith("http://far.test/v1/") for request in proxy.requests] == [True]
+
+
 async def test_only_the_user_can_script_the_judge_and_the_verdict_says_so(workbench_home):
     with pytest.raises(RunError, match="OPENAI_API_KEY is not set"):
         make_judge()

@@ -48,8 +48,13 @@ class Upstream:
 
     def httpx_options(self) -> dict[str, Any]:
         """For an SDK's client. A redirect would carry the key to a place that the user never named."""
-        direct = {} if self.proxy else {"mounts": dict.fromkeys(("http://", "https://", "all://"))}
-        return {"follow_redirects": False, **direct}
+        options = {"follow_redirects": False}
+        if self.proxy:
+            return options
+        if self.base_url.startswith("http:"):
+            return options | {"trust_env": False}
+        # TLS needs the certificates that the environment names, but none of its proxies.
+        return options | {"mounts": dict.fromkeys(("http://", "https://", "all://"))}
 
 
 def bind(
@@ -101,10 +106,10 @@ def find_upstream(binding: ModelBinding, model: str, keys: Keys, subject: str, c
     names = (binding.api_key_env,) if binding.api_key_env else usual
     name, key = next(((name, key) for name in names if (key := keys.get(name))), ("", None))
     if names and not key:
-        remedy = f"Set {names[0]} in your environment, or in a .env file outside the task's folder."
+        remedy = f"Set {names[0]} in your environment, or in {config_folder() / '.env'}."
         raise RunError(cause, f"{subject} needs a key, and {names[0]} is not set.", next_step=remedy)
     variable = f"{provider.upper()}_BASE_URL"
-    if not binding.base_url and (file := keys.file_setting(variable)) and file == keys.file_setting(name):
+    if not binding.base_url and (file := keys.file_setting(variable)) and keys.file_setting(name):
         # To ignore it would send a key that is meant for another server to the provider.
         message = f"{file} sets {variable}, but a .env file may not say where a key is sent."
         remedy = f"Export {variable} yourself, or set base_url in {user_settings_path()}."

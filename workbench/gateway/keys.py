@@ -24,7 +24,8 @@ def is_secret(key: str) -> bool:
 
 class Keys:
     def __init__(self, env_file: Path | None = None) -> None:
-        self._paths = (env_file or Path(".env"), config_folder() / ".env")
+        own = config_folder() / ".env"
+        self._paths = (env_file, own) if env_file else (own, Path(".env"))
         self._asked = {name for names in PROVIDER_KEYS.values() for name in names}
 
     def get(self, name: str) -> str | None:

@@ -12,7 +12,7 @@ from workbench.base.text import last_lines, mask, plural, shorten
 from workbench.base.trajectory import Trajectory
 from workbench.base.verdicts import Cause, Evidence, Verdict
 from workbench.formats.task import TaskManifest
-from workbench.gateway.bindings import BEYOND_THE_MODEL, bind
+from workbench.gateway.bindings import BEYOND_THE_MODEL, Upstream, bind
 from workbench.gateway.keys import Keys
 from workbench.gateway.replies import ScriptedReplies
 from workbench.verify.judge.conversation import Conversation, ProviderError, ScriptedConversation, Setup, Turn
@@ -40,28 +40,25 @@ class Judge:
         briefing, tools = Briefing(self._judge), Tools(trajectory)
         parameters = {k: v for k, v in self._judge.model_params.items() if k not in _NOT_PARAMETERS}
         setup = Setup(briefing.system, tools.specifications(), parameters)
-        # Importing an SDK takes a second or more, during which the loop has containers to serve.
-        async with aclosing(await asyncio.to_thread(self._open, setup)) as conversation:
-            try:
+        try:
+            async with aclosing(await self._open(setup)) as conversation:
                 verdict = await self._deliberate(conversation, briefing, tools)
-            except ProviderError as error:
-                verdict = self._provider_failure(error)
+        except ProviderError as error:
+            verdict = self._provider_failure(error)
         if ignored := sorted(self._judge.model_params.keys() - parameters.keys()):
             verdict = verdict.with_warnings(f"judge.model_params cannot set {', '.join(ignored)}.")
         if isinstance(self._bound, ScriptedReplies):
             verdict = verdict.with_warnings(self._bound.warning(self._model))
         return verdict
 
-    def _open(self, setup: Setup) -> Conversation:
+    async def _open(self, setup: Setup) -> Conversation:
         if isinstance(self._bound, ScriptedReplies):
             return ScriptedConversation(self._bound, self._model)
-        if self._bound.provider == "anthropic":
-            from workbench.verify.judge.anthropic_conversation import AnthropicConversation
-
-            return AnthropicConversation(self._bound, setup)
-        from workbench.verify.judge.openai_conversation import OpenAIConversation
-
-        return OpenAIConversation(self._bound, setup)
+        try:
+            # Importing an SDK takes a second or more, during which the loop has containers to serve.
+            return await asyncio.to_thread(_conversation_with, self._bound, setup)
+        except (ImportError, OSError, ValueError) as error:  # such as a SOCKS proxy, or a missing CA file
+            raise ProviderError(f"The provider's client cannot be set up: {error}") from None
 
     async def _deliberate(self, conversation: Conversation, briefing: Briefing, tools: Tools) -> Verdict:
         text, results, reminded = briefing.opening(tools.overview()), dict[str, str](), False
@@ -128,6 +125,16 @@ class Judge:
 
     def _masked(self, text: str) -> str:
         return mask(text, self._keys.known_values())
+
+
+def _conversation_with(upstream: Upstream, setup: Setup) -> Conversation:
+    if upstream.provider == "anthropic":
+        from workbench.verify.judge.anthropic_conversation import AnthropicConversation
+
+        return AnthropicConversation(upstream, setup)
+    from workbench.verify.judge.openai_conversation import OpenAIConversation
+
+    return OpenAIConversation(upstream, setup)
 
 
 def _usual_binding(model_id: str) -> ModelBinding | None:

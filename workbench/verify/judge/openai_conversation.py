@@ -49,7 +49,7 @@ class OpenAIConversation(Conversation):
         except openai.APIError as error:
             raise ProviderError(error.message, getattr(error, "status_code", None)) from None
         message = reply.choices[0].message
-        self._messages.append(message.to_dict(exclude_none=True, warnings=False))
+        self._messages.append({"content": ""} | message.to_dict(exclude_none=True, warnings=False))
         uses = [
             ToolUse(call.id, call.function.name, _parsed(call.function.arguments))
             for call in message.tool_calls or ()
