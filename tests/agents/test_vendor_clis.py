@@ -71,7 +71,7 @@ async def test_it_works_as_root_and_its_steps_are_recorded(trial, name, model):
     assert KEY not in seen
     asked, first, second, said = outcome.trajectory.steps
     assert (asked.message, said.message) == ("--do it", "All done.")
-    assert "6 * 7" in first.tool_calls[0].arguments["command"]
+    assert first.tool_calls[0].arguments["command"] == "echo $((6 * 7)) | tee answer"
     assert first.observation.results[0].content == "42"
     assert "Read-only file system" in second.observation.results[0].content
     totals = outcome.trajectory.final_metrics

@@ -94,7 +94,7 @@ async def test_a_broken_wheel_is_reported_and_never_counts_as_cached(cli, publis
     overlay = Overlay(cli, "latest", "amd64", wheel)
     with pytest.raises(RunError, match="could not be unpacked"):
         await overlay.ensure(docker, discard)
-    assert MARKER not in await run_in(docker, VolumeMount(overlay.volume, "/v"), "ls -A")
+    assert not (await docker.api.volumes.list(filters={"name": [overlay.volume]}))["Volumes"]
 
 
 async def test_a_local_copy_is_copied_again_when_it_changes(cli, docker, tmp_path):

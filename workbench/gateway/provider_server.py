@@ -13,7 +13,7 @@ from workbench.gateway.model_server import ApiError, Json, ModelServer, read_jso
 # The rest of a provider's API reads and changes the user's account.
 _PATHS = {"openai": ("responses", "responses/compact"), "anthropic": ("messages", "messages/count_tokens")}
 _PASSED_ON = re.compile(
-    r"anthropic-|x-(app|claude|client|codex|openai)|openai-beta|originator|session|user-agent"
+    r"anthropic-|x-(app|claude|client|codex|openai)|openai-beta|originator|session|thread|user-agent"
 )
 # These run at the provider, and would be a way around the egress policy.
 _HOSTED_TOOL = re.compile(r"web_search|web_fetch|mcp|code_execution|code_interpreter|file_search")
