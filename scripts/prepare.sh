@@ -41,6 +41,7 @@ prepare_python() {
   say "Installing $1 into .venv (once)."
   "$bin/python" -m pip install --quiet --require-hashes --requirement "$lock" >&2
   "$bin/python" -m pip install --quiet --no-deps --no-build-isolation --editable "$root" >&2
+  "$bin/python" -m compileall -q "$root/workbench" "$root/screens" >&2
   echo "$wanted" >"$stamp"
 }
 

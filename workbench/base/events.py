@@ -51,7 +51,7 @@ def discard(event: Event) -> None:
 class RunStarted(Event):
     run_id: str
     task: str
-    action: str  # run, prove, verify, solve, start or rebuild
+    action: str  # run, prove, verify, solve, start, rebuild, demo or judge
     agent: str
 
 

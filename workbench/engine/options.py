@@ -19,3 +19,4 @@ class RunOptions:
     allow_domains: tuple[str, ...] = ()
     trust: bool = False
     open_network: bool = False
+    is_demo: bool = False  # a player's tries say nothing about the task

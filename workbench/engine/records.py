@@ -25,13 +25,13 @@ def runs_folder() -> Path:
 class RunRecord:
     def __init__(self, folder: Path, facts: Mapping[str, Any]) -> None:
         self.folder = folder
-        self.id: str = facts["id"]
-        self.task: str = facts["task"]
+        self.id = str(facts["id"])
+        self.task = str(facts["task"])
         self.task_path = Path(facts["task_path"])
-        self.action: str = facts["action"]
-        self.agent: str = facts["agent"]
-        self.started: float = facts["started"]
-        self._owner: Mapping[str, str] = facts["owner"]
+        self.action = str(facts["action"])
+        self.agent = str(facts["agent"])
+        self.started = float(facts["started"])
+        self._owner: Mapping[str, str] = dict(facts["owner"])
         self._result: dict[str, Any] = {}
 
     @property
@@ -46,7 +46,7 @@ class RunRecord:
     def is_decided(self) -> bool:
         """Whether its verdict says something about the task. Bringing an environment up does not."""
         verdict = self.verdict
-        if verdict is None or verdict.status is Status.CANCELLED:
+        if verdict is None or verdict.status is Status.CANCELLED or self.action == "demo":
             return False
         return not (verdict.passed and self.action in ("start", "rebuild"))
 
@@ -132,7 +132,7 @@ def _open(folder: Path) -> RunRecord | None:
     facts = _read_json(folder / layout.RUN)
     try:
         return RunRecord(folder, facts) if facts["format"] <= layout.FORMAT else None
-    except (KeyError, TypeError):
+    except (KeyError, TypeError, ValueError):
         return None
 
 

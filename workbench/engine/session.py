@@ -69,13 +69,13 @@ class Session:
         return await self._decide("run", self.options.agent, (*SETUP, *ATTEMPT))
 
     async def verify_again(self) -> Verdict:
-        if not self._is_ready():
+        if not self.is_ready:
             return await self.prove()
         return await self._decide("verify", None, [Phase.VERIFY], is_proof=self._was_proof())
 
     async def solve_again(self) -> Verdict:
         """The agent gets a clean sandbox; the services keep their state."""
-        if not self._is_ready():
+        if not self.is_ready:
             return await self.run()
         is_proof = self._was_proof() and self.options.agent == "solution"
         return await self._decide("solve", self.options.agent, ATTEMPT, is_proof=is_proof)
@@ -109,7 +109,7 @@ class Session:
     async def refresh(self, changed: Collection[Path]) -> Verdict:
         """Repeats as little of a proof as the changed files need."""
         need, before = Need.EVERYTHING, self.task
-        if before and self._is_ready() and self._was_proof() and self._trial and self._trial.trajectory:
+        if before and self.is_ready and self._was_proof() and self._trial and self._trial.trajectory:
             with suppress(UserError):
                 need = need_after(changed, before, load_task(self.folder))
         last = self.verdict
@@ -151,7 +151,8 @@ class Session:
             raise UserError("The task's environment is not up.")
         return self._trial.environment
 
-    def _is_ready(self) -> bool:
+    @property
+    def is_ready(self) -> bool:
         return (
             self._trial is not None
             and self._trial.environment.is_ready
@@ -186,6 +187,7 @@ class Session:
             if fresh or not stepping:
                 self._steps = []
                 acted = self._trial and self._trial.trajectory and self._trial.trajectory.agent.name
+                action = "demo" if self.options.is_demo else action
                 self._journal.begin(self._name(), self.folder, action, agent or acted or "none")
             try:
                 verdict = await _explained(self._prepared(work, agent, is_proof))

@@ -78,7 +78,9 @@ def pack_task(
     """Scripts lose their byte-order mark, which trips an interpreter, and a `.env` loses the real `keys`."""
     readings = {path: decode(path.read_bytes()) for path in script_paths(task) if not path.is_symlink()}
     contents = {
-        path: read.text.encode() for path, read in readings.items() if read.bom or "16" in read.encoding
+        path: read.text.encode()
+        for path, read in readings.items()
+        if read.bom or read.encoding.startswith(("utf-16", "utf-32"))
     }
     for path in paths:
         if keys and ".env" in path.name and path.is_file() and not path.is_symlink():

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.base.verdicts import Cause, RunError
+from workbench.formats.text import decode
 from workbench.sandbox.endpoint import Endpoint
 from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.frames import OnOutput
@@ -35,9 +36,15 @@ class Compose:
         env = {
             "PATH": os.pathsep.join([str(Path(self.argv[0]).parent), os.defpath]),
             "DOCKER_CONFIG": os.environ.get("DOCKER_CONFIG") or str(Path.home() / ".docker"),  # finds plugins
+            "LANG": "C.UTF-8",
             **variables,
         }
-        return await run_program([*self.argv, "-p", project, "-f", file, "config"], env=env, cwd=file.parent)
+        with tempfile.TemporaryDirectory(prefix="workbench-compose-") as scratch:
+            argv: list[str | Path] = [*self.argv, "-p", project, "--project-directory", file.parent]
+            argv += ["-f", _as_utf8(file, Path(scratch))]
+            if (env_file := file.with_name(".env")).is_file():
+                argv += ["--env-file", _as_utf8(env_file, Path(scratch))]
+            return await run_program([*argv, "config"], env=env, cwd=file.parent)
 
     async def apply(
         self,
@@ -61,6 +68,15 @@ class Compose:
             file.write_text(json.dumps(replace_in_values(config, "$", "$$"), ensure_ascii=False), "utf-8")
             argv = [*self.argv, "-p", project, "-f", str(file), *arguments]
             return await run_program(argv, env=env, cwd=Path(scratch), on_output=on_output)
+
+
+def _as_utf8(file: Path, scratch: Path) -> Path:
+    """The file itself, or a copy if it was saved in an encoding that Compose cannot read."""
+    saved = decode(file.read_bytes())
+    if saved.encoding == "utf-8" and not saved.bom:
+        return file
+    (scratch / file.name).write_text(saved.text, "utf-8")
+    return scratch / file.name
 
 
 def replace_in_values(value: Any, old: str, new: str) -> Any:

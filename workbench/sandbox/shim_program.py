@@ -46,7 +46,7 @@ class Parser(argparse.ArgumentParser):
         refuse(f"{self.prog}: {message}")
 
 
-def ask(request: dict[str, Any], stdin: BinaryIO | None = None, stdout: BinaryIO = sys.stdout.buffer) -> int:
+def ask(request: dict[str, Any], stdin: BinaryIO | None = None, stdout: BinaryIO | None = None) -> int:
     with socket.create_connection(("127.0.0.1", int(os.environ[PORT_VARIABLE]))) as connection:
         connection.sendall(json.dumps(request).encode() + b"\n")
         if stdin:
@@ -56,7 +56,7 @@ def ask(request: dict[str, Any], stdin: BinaryIO | None = None, stdout: BinaryIO
             kind, size = HEADER.unpack(header)
             if kind == EXIT:
                 return int(size)
-            target = stdout if kind == STDOUT else sys.stderr.buffer
+            target = (stdout or sys.stdout.buffer) if kind == STDOUT else sys.stderr.buffer
             target.write(replies.read(size))
             target.flush()
     fail("the workbench closed the connection", 125)

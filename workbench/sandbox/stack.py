@@ -60,6 +60,7 @@ class Stack:
             labels = details["Config"]["Labels"]
             name, number = labels["com.docker.compose.service"], labels["com.docker.compose.container-number"]
             label = name if number == "1" else f"{name}-{number}"
+            await self._join_other_networks(name, details)
             self.services.append(Service(self._docker, name, label, details, self._emit))
         order = list(confined["services"])
         self.services.sort(key=lambda service: (order.index(service.name), service.label))
@@ -149,6 +150,21 @@ class Stack:
             message = f"The service {service.label} was not healthy after {failure.seconds:.0f} s."
             remedy = "Check the probe's port and path; if it is only slow, raise start_period or retries."
         return RunError(Cause.SERVICE_UNHEALTHY, message, *evidence, next_step=remedy)
+
+    async def _join_other_networks(self, name: str, details: Config) -> None:
+        """Compose 1.29 connects a container to all but its first network only when it starts it."""
+        service = self._confined["services"][name]
+        for key, use in service.get("networks", {}).items():
+            network = self._confined["networks"][key].get("name") or f"{self.project}_{key}"
+            if network not in details["NetworkSettings"]["Networks"]:
+                links = (link.partition(":") for link in service.get("links", ()))
+                endpoint = {
+                    "Aliases": [name, *use.get("aliases", ())],
+                    "Links": [f"{target}:{alias}" for target, _, alias in links if alias],
+                    "IPAMConfig": {"IPv4Address": use.get("ipv4_address", "")},
+                }
+                body = {"Container": details["Id"], "EndpointConfig": endpoint}
+                await (await self._docker.api.networks.get(network)).connect(body)
 
     async def _launch(self, service: Service) -> None:
         async with self._guard(service.name):
