@@ -17,7 +17,7 @@ from tests.support.linting import (
 )
 from workbench.lint import shell
 
-MODELS = more_manifest("models: {judge: acme/large}")
+MODELS = more_manifest("models: {a: acme/large}")
 FORWARDED = "DREADNODE_LLM_BASE, DREADNODE_LLM_API_KEY"
 AGENT_SIDE = verified_by("script: verify.sh", "where: agent")
 UNCHECKED = compose(HEALTHCHECK, "")
@@ -206,7 +206,7 @@ SOUND = {
     + more_compose("volumes: {data: }\nnetworks: {back: {name: back, driver: bridge, internal: true}}"),
     "jobs": web("depends_on: {load: {condition: service_completed_successfully}}")
     + more_compose(
-        "  load: {image: a}\n  seed: {image: a, command: [python3, fill.py]}\n  once: {image: a, restart: 'no'}"
+        "  load: {image: a}\n  seed: {image: a, command: [python3, fill.py]}\n  b: {image: a, restart: 'no'}"
     ),
     "unused profile": more_compose("  debug: {build: ./none, privileged: true, profiles: [debug]}"),
     "check in the Dockerfile": UNCHECKED
@@ -220,7 +220,7 @@ SOUND = {
     "answers in a dropped stage": built("FROM a AS b\nCOPY . .\nFROM a\nCOPY --from=b /x /x", "."),
     "removed answers": built("FROM a\nCOPY . .\nRUN rm -f solution.sh /app/task.yaml", "."),
     "renamed variables": MODELS
-    + web("environment: {A: '${DREADNODE_LLM_BASE}', B: $DREADNODE_LLM_API_KEY, MODEL: $MODEL_JUDGE}"),
+    + web("environment: {A: '${DREADNODE_LLM_BASE}', B: $DREADNODE_LLM_API_KEY, MODEL: $MODEL_A}"),
     "modern bash": solution(
         "shopt -s extglob\nls !(a) |& cat\ncase a in a) ;;& esac\n[[ -v A ]] && cat <<<a &>>b\n"
     ),

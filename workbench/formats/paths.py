@@ -10,6 +10,8 @@ def is_inside(folder: Path, path: str | Path, base: Path | None = None) -> bool:
     if written.startswith("~") or "\0" in written:
         return False
     whole = os.path.join(base or folder, written)  # noqa: PTH118 (Path would drop each `.`, and is slower)
+    if ".." not in whole and _has_no_links(str(folder), os.path.normpath(whole)):
+        return True  # as most paths are, and far cheaper than resolving them
     try:
         root = os.path.realpath(folder).rstrip("/") + "/"
         # Some readers remove `link/..` before they look at the disk, and some after.
@@ -18,6 +20,13 @@ def is_inside(folder: Path, path: str | Path, base: Path | None = None) -> bool:
         )
     except (OSError, ValueError):
         return False
+
+
+def _has_no_links(folder: str, path: str) -> bool:
+    """Whether `path` is written as `folder` or below it, with no symlink in between."""
+    while path.startswith(f"{folder}/") and not os.path.islink(path):  # noqa: PTH114
+        path = path.rpartition("/")[0]
+    return path == folder
 
 
 def joined(base: Path, path: str) -> Path:

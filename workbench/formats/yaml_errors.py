@@ -5,7 +5,7 @@ import re
 from workbench.formats.source import Edit, Problem, Source, Span
 from workbench.formats.yaml_scalars import quoted
 
-_CONTROL = re.compile("[^\t\n\r\x20-\x7e\x85\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
 _CONFLICT = re.compile(r"^<{7} .*", re.M)
 _ENTRY = re.compile(r" *(?:- +)*(?:[\w.-]+: +|- +)(?P<value>\S.*?)\s*$")
 _INDENT = re.compile(r"[ \t]*")

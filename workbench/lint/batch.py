@@ -8,12 +8,9 @@ from functools import partial
 from pathlib import Path
 
 from workbench.base.errors import UserError
-from workbench.base.files import write_atomically
-from workbench.base.settings import Settings, load_settings, project_settings_path, user_settings_path
 from workbench.formats.discovery import Entry, discover, enclosing_entry
 from workbench.lint.diagnostic import Diagnostic
-from workbench.lint.fixes import fix_entry
-from workbench.lint.linter import lint_entry
+from workbench.lint.linter import lint_entry, settings_for
 from workbench.lint.registry import find_rule, task_rules
 
 _WORTH_A_PROCESS = 60  # entries
@@ -61,10 +58,10 @@ def lint_all(entries: Sequence[Entry], *, fix: bool = False) -> Iterator[Outcome
 def _lint_one(entry: Entry, *, fix: bool) -> Outcome:
     outcome = Outcome(entry)
     try:
-        settings = _settings(entry.path, outcome.faults)
+        outcome.faults += _settings_faults(entry.path)
         if fix:
-            _fix(outcome, settings)
-        outcome.diagnostics = lint_entry(entry, settings=settings)
+            _fix(outcome)
+        outcome.diagnostics = lint_entry(entry)
     except Exception as error:
         if os.environ.get("WORKBENCH_DEBUG"):
             raise
@@ -74,22 +71,25 @@ def _lint_one(entry: Entry, *, fix: bool) -> Outcome:
     return outcome
 
 
-def _settings(folder: Path, faults: list[str]) -> Settings:
+def _settings_faults(folder: Path) -> list[str]:
     try:
-        settings = load_settings(folder)
+        settings = settings_for(folder)
     except UserError as error:
-        faults.append(str(error))
-        return Settings()
-    for name in set(settings.lint.ignore) - task_rules().keys():
+        return [str(error)]
+    faults = []
+    for name in set(settings.lint.ignore if settings else ()) - task_rules().keys():
         try:
             find_rule(name)
         except UserError as error:
-            faults.append(f"{project_settings_path(folder) or user_settings_path()}: lint.ignore: {error}")
-    return settings
+            faults.append(f"workbench.toml, under [lint] ignore: {error}")
+    return faults
 
 
-def _fix(outcome: Outcome, settings: Settings) -> None:
-    fixed = fix_entry(outcome.entry, settings=settings)
+def _fix(outcome: Outcome) -> None:
+    from workbench.base.files import write_atomically
+    from workbench.lint.fixes import fix_entry
+
+    fixed = fix_entry(outcome.entry)
     for path, content in fixed.files.items():
         try:
             write_atomically(path, content.encode())

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from workbench.base.settings import Settings
 from workbench.formats.discovery import Entry
 from workbench.formats.paths import is_inside
 from workbench.formats.source import NO_BUFFERS, Buffers, Edit, Fix, apply_edits, read_source
@@ -31,11 +30,11 @@ def apply_fix(saved: DecodedText, *fixes: Fix) -> DecodedText:
     return replace(fixed, line_ends=()) if any(fix.to_lf for fix in fixes) else fixed
 
 
-def fix_entry(entry: Entry, buffers: Buffers = NO_BUFFERS, settings: Settings | None = None) -> Fixed:
+def fix_entry(entry: Entry, buffers: Buffers = NO_BUFFERS) -> Fixed:
     """Fixes in rounds, because one fix, such as a corrected key, may bring another problem to light."""
     files: dict[Path, DecodedText] = {}
     applied: list[Diagnostic] = []
-    found = lint_entry(entry, buffers, settings)
+    found = lint_entry(entry, buffers)
     for _ in range(_MAX_ROUNDS):
         chosen = _compatible(d for d in found if d.fix and is_inside(entry.path, d.fix.path))
         fixes = list(dict.fromkeys(d.fix for d in chosen if d.fix))
@@ -45,7 +44,7 @@ def fix_entry(entry: Entry, buffers: Buffers = NO_BUFFERS, settings: Settings | 
             trial[path] = apply_fix(saved, *(fix for fix in fixes if fix.path == path))
         if trial == files:
             break
-        after = lint_entry(entry, {**buffers, **trial}, settings)
+        after = lint_entry(entry, {**buffers, **trial})
         if _unparsed(after) - _unparsed(found):
             break
         files, found = trial, after

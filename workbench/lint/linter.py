@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from workbench.base.errors import UserError
-from workbench.base.settings import Settings, load_settings
+from workbench.base.folders import config_folder
 from workbench.formats.discovery import Entry
+from workbench.formats.paths import is_file
 from workbench.formats.source import NO_BUFFERS, Buffers, Source, read_source
 from workbench.formats.task import read_manifest
 from workbench.lint.context import TaskContext
@@ -15,9 +17,12 @@ from workbench.lint.registry import task_rules
 from workbench.lint.rule import from_problems
 from workbench.lint.suppression import Suppression, suppressions
 
+if TYPE_CHECKING:
+    from workbench.base.settings import Settings
+
 
 def lint_entry(
-    entry: Entry, buffers: Buffers = NO_BUFFERS, settings: Settings | None = None
+    entry: Entry, buffers: Buffers = NO_BUFFERS, settings: "Settings | None" = None
 ) -> list[Diagnostic]:
     """Every problem, in order of file and place. No fault of the files raises."""
     if entry.kind == "pack":
@@ -46,10 +51,19 @@ def _task_diagnostics(task: TaskContext) -> list[Diagnostic]:
     return [d for d in found if d.rule != "not-portable" or (d.path, d.line, d.column) not in errors]
 
 
-def _ignored_rules(folder: Path, settings: Settings | None) -> tuple[str, ...]:
+def settings_for(folder: Path) -> "Settings | None":
+    """None where there is no settings file: their models take a tenth of a short lint to import."""
+    if not any(is_file(place / "workbench.toml") for place in (config_folder(), folder, *folder.parents)):
+        return None
+    from workbench.base.settings import load_settings
+
+    return load_settings(folder)
+
+
+def _ignored_rules(folder: Path, settings: "Settings | None") -> tuple[str, ...]:
     with suppress(UserError):  # whoever started the command reports a broken settings file
-        return (settings or load_settings(folder)).lint.ignore
-    return ()
+        settings = settings or settings_for(folder)
+    return settings.lint.ignore if settings else ()
 
 
 def _comments(path: Path, source: Source | None, buffers: Buffers) -> list[Suppression]:

@@ -1,5 +1,7 @@
 """`workbench lint`."""
 
+import gc
+import os
 from pathlib import Path
 
 import click
@@ -27,6 +29,7 @@ def command(paths: tuple[Path, ...], output: str, strict: bool, fix: bool, expla
     if explain is not None:
         return _explain(explain)
 
+    _start_quickly()
     from workbench.base.text import printable
     from workbench.lint import batch, excerpts
     from workbench.lint.diagnostic import Severity
@@ -51,6 +54,12 @@ def command(paths: tuple[Path, ...], output: str, strict: bool, fix: bool, expla
         click.echo(f"error: {printable(fault)}", err=True)
     failing = (Severity.ERROR, Severity.WARNING) if strict else (Severity.ERROR,)
     return 2 if faults else int(any(found.severity in failing for found in diagnostics))
+
+
+def _start_quickly() -> None:
+    """Most of a short lint is start-up: spare it pydantic's search for plugins, and garbage collection."""
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    gc.set_threshold(100_000)
 
 
 def _explain(name: str) -> int:

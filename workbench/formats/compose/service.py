@@ -81,6 +81,8 @@ class Service:
         """The value at `keys` in each layer that counts, the nearest first."""
         found = []
         for layer in self.layers:
+            if keys[0] not in layer.node.entries:
+                continue
             tags = {layer.node.at(keys[:depth]).tag for depth in range(1, len(keys) + 1)}
             if "!reset" not in tags and (node := layer.node.at(keys)):
                 found.append(Setting(layer.file, node))
