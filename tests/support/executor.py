@@ -1,9 +1,11 @@
 """Jobs, folders and a real broker process for the executor's tests."""
 
 import asyncio
+import io
 import os
 import stat
 import subprocess
+import tarfile
 from contextlib import asynccontextmanager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +28,21 @@ def snapshot(folder):
         what = path.read_bytes() if stat.S_ISREG(mode) else path.readlink() if path.is_symlink() else "other"
         found[str(path.relative_to(folder))] = (stat.S_IMODE(mode), "folder" if stat.S_ISDIR(mode) else what)
     return found
+
+
+def tar_of(*members):
+    """Each is (name, type, content or link target), and claims to be setuid."""
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w") as tar:
+        for name, kind, content in members:
+            member = tarfile.TarInfo(name)
+            member.type, member.mode = kind, 0o6755
+            if kind == tarfile.REGTYPE:
+                member.size = len(content)
+            else:
+                member.linkname = content
+            tar.addfile(member, io.BytesIO(content) if kind == tarfile.REGTYPE else None)
+    return buffer.getvalue()
 
 
 @asynccontextmanager

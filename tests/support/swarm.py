@@ -25,16 +25,22 @@ MANAGER_LABEL = {"pool": "manager"}
 MANAGER_ADDRESS = "192.0.2.1"
 _PROGRAMS = ("docker", "dockerd", "containerd", "unshare", "nsenter", "ip", "iptables", "bash")
 
-# The first process of the namespaces. It lives until its input closes, and the kernel then kills the rest.
-_FIRST_PROCESS = """
+# Both scripts live until their input closes. The first holds the engine's network and its data, in memory.
+_MACHINE = """
+set -e
+echo "$1" > /proc/sys/kernel/hostname
+mount -t tmpfs -o mode=711 tmpfs "$2"
+ip link set lo up
+echo ready
+read -r _
+"""
+# The second is the first process of its namespace: when it ends, the kernel kills the rest.
+_DAEMON = """
 set -e
 resolver=$(readlink -m /etc/resolv.conf)
 mount -t tmpfs tmpfs /run
 [ -e "$resolver" ] || install -D /dev/null "$resolver"
-ip link set lo up
-echo namespaces made
-read -r _
-dockerd --config-file "$1" >&2 &
+dockerd --config-file "$1" &
 read -r _
 """
 
@@ -50,9 +56,10 @@ def wait_until(condition, what, seconds=60):
 class Engine:
     """A dockerd that is nobody else's. Use `private_engine()` to get one."""
 
-    def __init__(self, folder, name):
+    def __init__(self, folder, name, pid):
         self.folder = folder
         self.name = name
+        self.pid = pid
         self.host = f"unix://{folder}/docker.sock"
         self.environment = {"DOCKER_HOST": self.host, "DOCKER_CONTEXT": "", "DOCKER_TLS_VERIFY": ""}
         self._process = None
@@ -67,11 +74,8 @@ class Engine:
         assert done.returncode == 0, f"docker {' '.join(args)} on {self.name}: {done.stderr}"
         return done.stdout.strip()
 
-    def start(self, connect=lambda: None, **daemon_settings):
-        """Starts the engine; after `stop()`, starts it again with the data that it had.
-
-        `connect` is called when its network namespace exists, before the daemon starts.
-        """
+    def start(self, **daemon_settings):
+        """Starts the engine; after `stop()`, starts it again with the data that it had."""
         settings = {
             "hosts": [self.host],
             "data-root": str(self.folder / "data"),
@@ -80,21 +84,17 @@ class Engine:
             **daemon_settings,
         }
         (self.folder / "daemon.json").write_text(json.dumps(settings))
-        namespaces = ["--net", "--uts", "--pid", "--fork", "--mount-proc", "--propagation", "slave"]
-        script = f"echo {self.name} > /proc/sys/kernel/hostname\n{_FIRST_PROCESS}"
+        enter = ["nsenter", f"--target={self.pid}", "--net", "--uts", "--mount"]
+        own_processes = ["unshare", "--pid", "--fork", "--mount-proc", "--propagation", "slave"]
         with (self.folder / "log").open("ab") as log:
             self._process = subprocess.Popen(
-                ["unshare", *namespaces, "bash", "-c", script, "bash", self.folder / "daemon.json"],
+                [*enter, *own_processes, "bash", "-c", _DAEMON, "bash", self.folder / "daemon.json"],
                 stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
+                stdout=log,
                 stderr=log,
                 start_new_session=True,
             )
         try:
-            assert self._process.stdout.readline(), "the namespaces could not be made"
-            connect()
-            self._process.stdin.write(b"start\n")
-            self._process.stdin.flush()
             wait_until(self._answers, f"the engine {self.name}")
         except AssertionError as error:
             raise AssertionError(f"{error}\n{(self.folder / 'log').read_text()[-3000:]}") from None
@@ -105,11 +105,6 @@ class Engine:
             for first in psutil.Process(self._process.pid).children():
                 first.kill()
             self._process.communicate(timeout=60)
-
-    @property
-    def pid(self):
-        """A process in the engine's network namespace."""
-        return self._process.pid
 
     def ip(self, *args):
         subprocess.run(["nsenter", f"--net=/proc/{self.pid}/ns/net", "ip", *args], check=True)
@@ -137,14 +132,7 @@ class Swarm:
 
     def start_worker(self):
         """Brings the worker back after `worker.stop()`."""
-        self.worker.start(self._plug_in_worker, **{"node-generic-resources": ["NVIDIA-GPU=GPU-declared"]})
-
-    def _plug_in_worker(self):
-        cable = f"wire{self.worker.pid}"
-        self.manager.ip("link", "add", cable, "type", "veth", "peer", "wire", "netns", str(self.worker.pid))
-        self.manager.ip("link", "set", cable, "master", "switch", "up")
-        self.worker.ip("address", "add", "192.0.2.2/24", "dev", "wire")
-        self.worker.ip("link", "set", "wire", "up")
+        self.worker.start(**{"node-generic-resources": ["NVIDIA-GPU=GPU-declared"]})
 
     def wait_for_worker(self):
         state = ("node", "inspect", "--format", "{{.Status.State}}", self.worker.name)
@@ -164,9 +152,11 @@ def private_engine(images=(IMAGE,)):
 def two_node_swarm(images=(IMAGE,)):
     with _engine("manager") as manager, _engine("worker") as worker:
         swarm = Swarm(manager, worker)
+        manager.ip("link", "add", "wire", "type", "veth", "peer", "wire", "netns", str(worker.pid))
+        for node, address in ((manager, MANAGER_ADDRESS), (worker, "192.0.2.2")):
+            node.ip("address", "add", f"{address}/24", "dev", "wire")
+            node.ip("link", "set", "wire", "up")
         manager.start()
-        manager.ip("link", "add", "switch", "up", "type", "bridge")
-        manager.ip("address", "add", f"{MANAGER_ADDRESS}/24", "dev", "switch")
         swarm.start_worker()
         manager.docker("swarm", "init", "--advertise-addr", MANAGER_ADDRESS, "--dispatcher-heartbeat", "2s")
         token = manager.docker("swarm", "join-token", "--quiet", "worker")
@@ -195,10 +185,20 @@ def swarm(running_swarm, monkeypatch):
 def _engine(name):
     _require_namespaces()
     # Not pytest's folder: the path of a socket must be short.
-    engine = Engine(Path(tempfile.mkdtemp(prefix="workbench-engine-", dir="/var/tmp")), name)
+    folder = Path(tempfile.mkdtemp(prefix="workbench-engine-", dir="/tmp"))
+    (folder / "data").mkdir()
+    namespaces = ["unshare", "--net", "--uts", "--mount", "--propagation", "slave"]
     with ExitStack() as stack:
-        stack.callback(_remove_cgroups, engine.folder.name)
-        stack.callback(shutil.rmtree, engine.folder)
+        stack.callback(_remove_cgroups, folder.name)
+        stack.callback(shutil.rmtree, folder)
+        machine = subprocess.Popen(
+            [*namespaces, "bash", "-c", _MACHINE, "bash", name, folder / "data"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            start_new_session=True,
+        )
+        assert stack.enter_context(machine).stdout.readline(), "the namespaces could not be made"
+        engine = Engine(folder, name, machine.pid)
         stack.callback(engine.stop)
         yield engine
 

@@ -42,7 +42,7 @@ def checked(spec: DockerRunSpec, allowed_images: Sequence[str]) -> DockerRunSpec
         command=checked_command(spec.command),
         mounts=tuple(replace(mount, target=to) for mount, to in zip(spec.mounts, targets, strict=True)),
         workdir=str(spec.workdir) if spec.workdir else None,
-        env=_pairs(spec.env, "variable", (RESERVED_VARIABLES,)),
+        env=_pairs(spec.env, "variable", (RESERVED_VARIABLES, "DOCKER_RESOURCE_")),
         labels=_pairs(spec.labels, "label", RESERVED_LABELS),
         node_labels=_pairs(spec.node_labels, "node label", ()),
     )

@@ -54,6 +54,7 @@ class LocalBackend:
         self._scoped_names = scoped_names
 
     async def run(self, job: Job, output: Output) -> Outcome:
+        split_variables(job.spec.env)  # what cannot be passed is refused before anything is pulled
         engine = await self._engine()
         limits, warnings = fit_and_tell(job.spec.limits, engine.cpus, engine.memory, "the engine")
         if job.spec.node_labels:

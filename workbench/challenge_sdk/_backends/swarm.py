@@ -1,4 +1,4 @@
-"""The `swarm` backend: one replicated job for each job, made through a manager's Engine API."""
+"""The `swarm` backend: one service for each job, made through a manager's Engine API."""
 
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager
@@ -7,6 +7,7 @@ from typing import Any
 
 from workbench.base.verdicts import RunError
 from workbench.challenge_sdk._backends.docker_cli import DockerCli, as_the_image_would
+from workbench.challenge_sdk._backends.swarm_gpus import with_gpus
 from workbench.challenge_sdk._backends.swarm_logs import Logs
 from workbench.challenge_sdk._backends.swarm_nodes import Node, Placement, place
 from workbench.challenge_sdk._backends.swarm_objects import (
@@ -44,7 +45,8 @@ class SwarmBackend:
             cli = DockerCli(self._program, docker.endpoint)
             image = await cli.image(job.spec.image, job.spec.image_pull_policy)
             job = replace(job, spec=replace(job.spec, limits=placement.limits))
-            outcome = await _Dispatch(docker, job, image, placement, output, self._queue_seconds).run()
+            async with with_gpus(docker, job, placement, self._queue_seconds) as placement:
+                outcome = await _Dispatch(docker, job, image, placement, output, self._queue_seconds).run()
         return replace(outcome, warnings=placement.warnings + outcome.warnings)
 
     async def exec(

@@ -24,7 +24,7 @@ class Node:
     version: tuple[int, ...]
     cpus: float
     memory: int
-    gpus: int
+    gpus: tuple[str, ...]
 
     @classmethod
     def parse(cls, node: Mapping[str, Any]) -> "Node":
@@ -45,19 +45,18 @@ class Node:
             version=engine_version(description.get("Engine", {}).get("EngineVersion", "")),
             cpus=resources.get("NanoCPUs", 0) / 1e9,
             memory=resources.get("MemoryBytes", 0),
-            # A GPU is declared by its name, or several by their number.
-            gpus=sum(
-                it["Value"] if isinstance(it["Value"], int) else 1 for it in declared if it["Kind"] == GPU
-            ),
+            gpus=tuple(name for it in declared if it["Kind"] == GPU for name in _gpu_names(it["Value"])),
         )
 
 
 @dataclass(frozen=True)
 class Placement:
+    nodes: list[Node]
     constraints: list[str]
     limits: DockerLimits
     has_tmpfs_options: bool
     warnings: tuple[str, ...]
+    leased_gpus: tuple[str, ...] = ()
 
 
 def engine_version(text: str) -> tuple[int, ...]:
@@ -83,7 +82,12 @@ def place(spec: DockerRunSpec, nodes: Sequence[Node]) -> Placement:
     constraints += [f"node.id!={node.id}" for node in nodes if node not in chosen]
     involved = [node for node in nodes if node in chosen or node.is_manager]
     has_tmpfs_options = all(node.version >= _FIRST_WITH_TMPFS_OPTIONS for node in involved)
-    return Placement(constraints, limits, has_tmpfs_options, warnings)
+    return Placement(chosen, constraints, limits, has_tmpfs_options, warnings)
+
+
+def _gpu_names(declared: str | int) -> list[str]:
+    """A node declares each GPU by its name, or just how many it has."""
+    return [declared] if isinstance(declared, str) else [str(index) for index in range(declared)]
 
 
 def _suits(node: Node, spec: DockerRunSpec) -> bool:
@@ -91,7 +95,7 @@ def _suits(node: Node, spec: DockerRunSpec) -> bool:
         node.is_available
         and node.version >= _OLDEST_ENGINE
         and spec.node_labels.items() <= node.labels.items()
-        and node.gpus >= (spec.limits.gpu_count or 0)
+        and len(node.gpus) >= (spec.limits.gpu_count or 0)
     )
 
 

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import secrets
 from collections.abc import AsyncIterator, Mapping
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import Any
 
 from workbench.base.concurrency import uninterrupted
@@ -16,7 +16,6 @@ from workbench.sandbox.ownership import OWNER, is_abandoned
 
 NOT_A_MANAGER = "The Docker engine is not a Swarm manager. Point DOCKER_HOST at one, or use the cli backend."
 _NETWORK = "workbench.job-network"
-_FIRST_TO_REMOVE_JOBS = (25, 0)
 
 
 @asynccontextmanager
@@ -38,7 +37,7 @@ async def job_service(docker: Docker, job: Job, task: Mapping[str, Any]) -> Asyn
                 {**task, "Networks": [{"Target": network}]},
                 name=job.scoped_name,
                 labels=labels,
-                mode=_mode(docker.version),
+                mode=_mode(docker),
                 endpoint_spec={"Mode": "dnsrr"},
                 auth=login,
                 registry="",  # the login names it
@@ -89,6 +88,10 @@ async def remove_abandoned_jobs(docker: Docker) -> int:
     for network in await docker.api.networks.list(filters={"label": [_NETWORK]}):
         if is_abandoned(network["Labels"]):
             await _remove_network(docker, network["Name"])
+    for lease in await docker.api.configs.list(filters=ours):
+        if is_abandoned(lease["Spec"]["Labels"]):
+            with suppress(DockerError):  # another process's sweep may have been first
+                await docker.api.configs.delete(lease["ID"])
     return len(dead)
 
 
@@ -106,12 +109,17 @@ async def _remove_network(docker: Docker, name: str) -> None:
         await asyncio.sleep(0.1)
 
 
-def _mode(manager_version: str) -> dict[str, Any]:
+def is_old(docker: Docker) -> bool:
+    """Whether the manager may have the faults that `_mode` and `swarm_gpus` work around."""
+    return engine_version(docker.version) < (26, 0)
+
+
+def _mode(docker: Docker) -> dict[str, Any]:
     """An older manager never removes a job's task: the container runs on, and its variables stay stored.
 
     One replica that is never restarted runs just the same, and does go with its service.
     """
-    if engine_version(manager_version) < _FIRST_TO_REMOVE_JOBS:
+    if is_old(docker):
         return {"Replicated": {"Replicas": 1}}
     return {"ReplicatedJob": {"MaxConcurrent": 1, "TotalCompletions": 1}}
 

@@ -37,11 +37,15 @@ def task_template(
         mount, lost = _memory_folder(target, options, placement.has_tmpfs_options, target in as_volumes)
         mounts.append(mount)
         warnings += lost
+    # On a GPU node, an image or a variable could otherwise claim GPUs that Swarm did not give it.
+    env = {**spec.env, **({} if limits.gpu_count else {"NVIDIA_VISIBLE_DEVICES": "void"})}
+    if placement.leased_gpus:
+        env[f"DOCKER_RESOURCE_{GPU}"] = ",".join(placement.leased_gpus)  # as a reservation would set it
     container = {
         "Image": spec.image,
         "Command": [entrypoint] if entrypoint else None,
         "Args": list(spec.command),
-        "Env": {name: _literal(value) for name, value in spec.env.items()},
+        "Env": {name: _literal(value) for name, value in env.items()},
         "Dir": spec.workdir,
         "User": limits.user,
         "Init": limits.init,
@@ -61,7 +65,7 @@ def task_template(
     }
     if (swap := _swap_bytes(limits)) is not None:
         resources["SwapBytes"] = swap  # known from Engine 29, and ignored before
-    if limits.gpu_count:
+    if limits.gpu_count and not placement.leased_gpus:
         wanted = {"DiscreteResourceSpec": {"Kind": GPU, "Value": limits.gpu_count}}
         resources["Reservations"] = {"GenericResources": [wanted]}
     if others := [option for option in limits.security_opt if not NO_NEW_PRIVILEGES.fullmatch(option)]:

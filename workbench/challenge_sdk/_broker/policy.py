@@ -75,6 +75,8 @@ class Policy:
             )
         if (limits.gpu_count or 0) > self.max_gpus:
             raise Forbidden(f"This broker gives a job at most {self.max_gpus} GPUs. See --max-gpus.")
+        if "NVIDIA_VISIBLE_DEVICES" in request.env:
+            raise Forbidden("This broker chooses a job's GPUs. Set gpu_count, not NVIDIA_VISIBLE_DEVICES.")
         if self.ceiling.user and limits.user not in (None, self.ceiling.user):
             raise Forbidden(f"This broker runs every job as the user {self.ceiling.user}.")
         for key, value in self.node_labels.items():
