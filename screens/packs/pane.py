@@ -18,7 +18,7 @@ _SIDE_BY_SIDE_WIDTH = 130
 
 
 class PackRunPane(RunPane):
-    DEFAULT_CSS = "PackRunPane Results { width: 11fr; }"
+    DEFAULT_CSS = "PackRunPane Results { width: 1fr; }"
     BINDINGS = [Binding("escape", "view(0)")]
 
     def __init__(self, on_row_chosen: Callable[[], None]) -> None:
@@ -38,7 +38,7 @@ class PackRunPane(RunPane):
         stops: dict[Widget, str] = {self.results.list: "results"}
         stops |= {self.diagnosis: "diagnosis"} if self.diagnosis.verdict else {}
         stops |= {self.logs.view: "logs"} if state.timeline.received else {}
-        return stops | ({self.egress: "egress"} if state.traffic else {})
+        return stops | ({self.egress: "egress"} if state.traffic.hosts else {})
 
     def show(self, state: RunState, *, running: bool = False, notes: tuple[str, ...] = ()) -> None:
         """The diagnosis is the chosen row's, so it is left to the flow."""

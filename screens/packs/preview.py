@@ -86,7 +86,7 @@ def _field(name: str, value: Any, indent: str = "") -> Iterator[Content]:
     elif name == "choices" and isinstance(value, list):
         yield label
         for letter, choice in zip(string.ascii_uppercase, value, strict=False):
-            yield plain(f"  {letter} ", "$text-muted") + plain(_text(choice))
+            yield plain(f"  {letter}) ", "$text-muted") + plain(_text(choice))
     elif "\n" in (text := _text(value)) or len(text) > _LONGEST_INLINE:
         yield label
         is_patch = text.startswith("diff --git ")

@@ -10,7 +10,7 @@ from textual.geometry import Region, Size
 from textual.message import Message
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
-from textual.widgets import Static
+from textual.widget import Widget
 
 from screens.actions import bindings
 from screens.packs.table import ALL, Line, ResultTable
@@ -139,11 +139,25 @@ def _cell(text: str, width: int) -> str:
     return f"{cell.plain}  "
 
 
-class _Header(Static):
+class _Filters(Widget):
+    ALLOW_SELECT = False
+    DEFAULT_CSS = "Results > _Filters { height: 1; padding: 0 1 0 0; }"
+
     def __init__(self, results: "Results") -> None:
         super().__init__()
         self.auto_links = False
         self._results = results
+
+    def render(self) -> Content:
+        table, filters = self._results.list.table, self._results.filters
+        labels = [plain(f"all {len(table.lines):,}")]
+        labels += [plain(f"{table.word(status)} {table.counts[status]:,}") for status in filters[1:]]
+        tabs, progress = (
+            tab_line(labels, filters.index(table.filter), self.size.width, "filter"),
+            _progress(table),
+        )
+        room = self.size.width - tabs.cell_length - progress.cell_length
+        return tabs + plain(" " * room) + progress if room > 0 else tabs
 
     def action_filter(self, index: int) -> None:
         self._results.choose_filter(index)
@@ -156,40 +170,31 @@ class Results(Vertical):
         "run these are the results in candidates.jsonl; a proof tries the references instead."
     )
     BINDINGS = bindings(SCOPE, by_screen=True)
-    DEFAULT_CSS = "Results > Static { height: 1; text-wrap: nowrap; text-overflow: ellipsis; }"
 
     def __init__(self) -> None:
         super().__init__()
         self.list = ResultList()
-        self._header = _Header(self)
+        self._header = _Filters(self)
 
     def compose(self) -> ComposeResult:
         yield from (self._header, self.list)
 
     @property
-    def _filters(self) -> list[str]:
+    def filters(self) -> list[str]:
         table = self.list.table
         return [ALL, *(status for status in _FILTERS if table.counts[status] or status == table.filter)]
 
     def show(self, table: ResultTable) -> None:
         self.list.show(table)
         self._header.display = bool(table.lines)
-        labels = [plain(f"all {len(table.lines):,}")]
-        labels += [plain(f"{table.word(status)} {table.counts[status]:,}") for status in self._filters[1:]]
-        width, progress = self.size.width or 80, _progress(table)
-        tabs = tab_line(labels, self._filters.index(table.filter), width, "filter")
-        room = width - tabs.cell_length - progress.cell_length - 1
-        self._header.update(tabs + plain(" " * room) + progress if room > 0 else tabs, layout=False)
-
-    def on_resize(self) -> None:
-        self.show(self.list.table)
+        self._header.refresh()
 
     def choose_filter(self, index: int) -> None:
-        self.list.table.show_only(self._filters[index % len(self._filters)])
+        self.list.table.show_only(self.filters[index % len(self.filters)])
         self.show(self.list.table)
 
     def do_filter_results(self) -> None:
-        self.choose_filter(self._filters.index(self.list.table.filter) + 1)
+        self.choose_filter(self.filters.index(self.list.table.filter) + 1)
 
     def can_filter_results(self) -> bool:
         return bool(self.list.table.lines)

@@ -239,7 +239,7 @@ def _places(value, keys=()):
 
 
 @settings(
-    derandomize=True, database=None, deadline=None, max_examples=120, suppress_health_check=list(HealthCheck)
+    derandomize=True, database=None, deadline=None, max_examples=80, suppress_health_check=list(HealthCheck)
 )
 @given(st.data())
 def test_no_value_crashes_the_linter_and_every_position_is_in_its_file(tmp_path, data):

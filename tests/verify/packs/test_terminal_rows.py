@@ -45,7 +45,7 @@ async def test_nothing_in_the_workspace_stands_in_for_the_test_runner(tmp_path):
         "script-unsolved": "failed checker_failed",
         "imports": "passed checker_passed",
         "exits": "failed checker_cut_short",
-        "ends-pytest": "failed checker_cut_short",
+        "ends-pytest": "failed checker_failed",
         "skips": "failed checker_failed",
     }
 

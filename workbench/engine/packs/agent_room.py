@@ -78,9 +78,9 @@ async def agent_room(
             if error.status == 409:  # it stopped as soon as it started
                 raise stage.broken_image(error.message) from None
             raise
-        await _keep_copy(assignment, sandbox)
         if assignment.is_terminal:  # nothing of the agent's may still run when the checker's files arrive
             await stage.dismiss(sandbox)
+        await _keep_copy(assignment, workspace.loader or sandbox)
 
 
 async def _keep_copy(assignment: Assignment, sandbox: Sandbox) -> None:

@@ -16,7 +16,7 @@ from workbench.sandbox.lines import LineEmitter
 from workbench.verify.packs.checks import Check
 
 _NOT_FOUND = re.compile(
-    rb"^sh: (?:exec: )?(?:(?:line )?\d+: )?(?:exec: )?(\S+): (?:command )?not found", re.M
+    rb"^sh: (?:exec: )?(?:(?:line )?\d+: )?(?:exec: |eval: )?(\S+): (?:command )?not found", re.M
 )
 
 

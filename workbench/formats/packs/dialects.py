@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from workbench.formats.source import Problem
 from workbench.formats.yaml_nodes import Keys, Node, dotted
 
+RENAMED_FAMILY = "code_generation"
 _EARLIER = "an earlier dialect of schema 0.2"
 _LATER = "a later dialect of schema 0.2"
 _IN_A_CONTAINER = "Remove it. There is no host mode: every harness runs in the row's image."
@@ -51,9 +52,9 @@ def row_dialect(root: Node) -> Iterator[Problem]:
 
 
 def family_dialect(family: Node) -> Problem | None:
-    if family.text != "code_generation":
+    if family.text != RENAMED_FAMILY:
         return None
-    message = f"The family `code_generation` belongs to {_EARLIER}."
+    message = f"The family `{RENAMED_FAMILY}` belongs to {_EARLIER}."
     return Problem("invalid-value", family.span, message, "Write `code_completion`.")
 
 

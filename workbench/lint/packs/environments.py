@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 
 from workbench.formats.packs import paths
+from workbench.formats.packs.dialects import RENAMED_FAMILY
 from workbench.formats.packs.families import FAMILIES, RepoPatch, TerminalTask
 from workbench.formats.packs.pack import Pack, Row
 from workbench.formats.wording import did_you_mean, listed
@@ -16,7 +17,7 @@ _SET_IT = "Set it in the row, or under `defaults.environment` in the manifest."
 
 def environment_faults(pack: Pack, row: Row, places: Places) -> Iterator[Fault]:
     environment = row.environment
-    if row.family not in FAMILIES:
+    if row.family not in (*FAMILIES, RENAMED_FAMILY):
         message = f"The family `{row.family}` cannot be scored, so its rows are recorded as pending."
         remedy = did_you_mean(row.family, FAMILIES, f"The families are {listed(FAMILIES, 'and')}.")
         yield Fault("unknown-family", ("family",), message, remedy, is_error=False)

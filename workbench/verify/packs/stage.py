@@ -88,7 +88,7 @@ class Stage:
         return self._volumes[-1]
 
     async def loader(self, *mounts: VolumeMount) -> Sandbox:
-        """A container that never runs, through which volumes are filled. Dismiss it afterwards."""
+        """A container that never runs, through which volumes are filled."""
         spec = SandboxSpec(self.image.name, "loader", replace(_LIMITS, read_only=False), mounts)
         self._sandboxes.append(await Sandbox.create(self.docker, spec))
         return self._sandboxes[-1]

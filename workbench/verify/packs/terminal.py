@@ -85,9 +85,10 @@ class _Checker:
             Placement("tools/sitecustomize.py", program("import_guard").encode()),
         ]
         volume = await stage.volume("checker")
-        loader = await stage.loader(VolumeMount(workspace.volume, workspace.root), VolumeMount(volume, TOOLS))
+        loader = await stage.loader(VolumeMount(volume, TOOLS))
         wiping = [paths.EVALUATION_LANE, *(file.target for file in restored if file.read_only)]
-        await unpack(loader, workspace.root, [*restored, *inputs], stage.image, wiping=wiping)
+        assert workspace.loader
+        await unpack(workspace.loader, workspace.root, [*restored, *inputs], stage.image, wiping=wiping)
         await unpack(loader, TOOLS, own, stage.image, as_they_are=True)
         sandbox = await stage.create(
             "verifier",

@@ -21,6 +21,7 @@ class Workspace:
         """With `seed`, it starts with the image's own files at `root`."""
         self.stage, self.root, self.files, self.seed = stage, root, files, seed
         self.volume = ""  # without a name, it comes and goes with the agent's container
+        self.loader: Sandbox | None = None  # reaches the named volume, whatever the agent does to its mounts
 
     async def prepare(self, *, lasting: bool) -> None:
         """Most workspaces need no preparing: `hand_over` fills them through the agent's own container."""
@@ -33,11 +34,10 @@ class Workspace:
 
     async def _load(self, files: Sequence[Placement], *, as_they_are: bool = False) -> None:
         self.volume = await self.stage.volume("workspace")
-        loader = await self.stage.loader(VolumeMount(self.volume, self.root, seed=self.seed))
+        self.loader = await self.stage.loader(VolumeMount(self.volume, self.root, seed=self.seed))
         # Only from above can the folder itself be given to the image's user.
         parent, name = posixpath.split(self.root)
-        await unpack(loader, parent, files, self.stage.image, under=name, as_they_are=as_they_are)
-        await self.stage.dismiss(loader)
+        await unpack(self.loader, parent, files, self.stage.image, under=name, as_they_are=as_they_are)
 
     async def hand_over(self, sandbox: Sandbox) -> None:
         if not self.volume:
