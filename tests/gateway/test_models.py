@@ -200,6 +200,8 @@ def test_the_users_settings_beat_the_tasks_scripted_replies(gateway_for, workben
 def test_scripted_replies_must_be_sound_and_inside_the_task(gateway_for, tmp_path):
     with pytest.raises(UserError, match=r"scripted-replies.yaml:2:5: `sya` is not a key"):
         gateway_for(files={"scripted-replies.yaml": "replies:\n  - sya: Hi\n"})
+    with pytest.raises(UserError, match=r"scripted-replies.yaml:2: this is not UTF-8"):
+        gateway_for(files={"scripted-replies.yaml": "replies:\n  - say: Привет\n".encode("cp1251")})
     (tmp_path / "task/scripted-replies.yaml").rename(tmp_path / "outside.yaml")
     (tmp_path / "task/scripted-replies.yaml").symlink_to(tmp_path / "outside.yaml")
     with pytest.raises(UserError, match="leads out of the task"):

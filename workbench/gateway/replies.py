@@ -45,6 +45,10 @@ class ScriptedReplies:
     @classmethod
     def load(cls, path: Path) -> "ScriptedReplies":
         document = load_yaml(path)
+        if document.source.saved.is_guess:
+            odd = next(at for at, char in enumerate(document.source.text) if not char.isascii())
+            line = document.source.position(odd)[0]
+            raise UserError(f"{path}:{line}: this is not UTF-8 text. Save the file as UTF-8.")
         parsed, problems = (None, []) if document.problems else validate(RepliesFile, document)
         if parsed is None:
             raise refusal(document.source, [*document.problems, *problems])
@@ -69,13 +73,17 @@ class ScriptedReplies:
         """The first reply that fits the last message, with `{{system}}` and `{{user}}` filled in."""
         prompts = (message for message in messages if message.get("role") in ("system", "developer"))
         values = {"system": "\n".join(map(_text, prompts)), "user": _text(messages[-1])}
-        heard = values["user"].casefold()
+        heard = _plain(values["user"])
         own = (reply for reply in self.replies if reply.model in (None, model_id))
-        reply = next((r for r in own if all(phrase.casefold() in heard for phrase in r.when)), None)
+        reply = next((r for r in own if all(_plain(phrase) in heard for phrase in r.when)), None)
         if reply is None:
             return None
         share = _LONGEST_REPLY // max(1, reply.say.count("{{"))
         return _PLACEHOLDER.sub(lambda match: values[match[1]][:share], reply.say)
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.casefold().split())
 
 
 def _text(message: dict[str, Any]) -> str:
