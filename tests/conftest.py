@@ -4,6 +4,8 @@ import subprocess
 
 import pytest
 
+from tests.support.engine import compose_command
+
 pytest_plugins = ["tests.support.swarm"]
 
 
@@ -13,6 +15,8 @@ def workbench_home(tmp_path_factory, monkeypatch):
     home = tmp_path_factory.mktemp("home")
     monkeypatch.setenv("WORKBENCH_HOME", str(home))
     monkeypatch.setenv("WORKBENCH_DEBUG", "1")
+    if "WORKBENCH_COMPOSE" not in os.environ and (compose := compose_command(2)):
+        monkeypatch.setenv("WORKBENCH_COMPOSE", compose)
     for name in list(os.environ):
         if name.startswith(("CHALLENGE_DOCKER_", "OPENAI_", "ANTHROPIC_")) or name == "NO_COLOR":
             monkeypatch.delenv(name)

@@ -29,11 +29,13 @@ def free_subnet(
     networks = list(taken)
     for avoided in ([*networks, *routed], networks):
         for pool in POOLS:
-            size, count = 1 << (32 - prefix), 1 << max(0, prefix - pool.prefixlen)
-            for index in random.sample(range(count), count):  # so that parallel runs rarely pick the same
-                subnet = IPv4Network((int(pool.network_address) + index * size, prefix))
-                if not any(subnet.overlaps(other) for other in avoided):
-                    return subnet
+            first, size = int(pool.network_address), 1 << (32 - prefix)
+            free = set(range(pool.num_addresses // size))
+            for other in filter(pool.overlaps, avoided):
+                low, high = (max(int(other[0]) - first, 0), min(int(other[-1]), int(pool[-1])) - first)
+                free.difference_update(range(low // size, high // size + 1))
+            if free:  # at random, so that parallel runs rarely pick the same
+                return IPv4Network((first + random.choice(list(free)) * size, prefix))
     return None
 
 
