@@ -1,26 +1,31 @@
-"""The app: wires the settings, the engine and the screens together."""
+"""The app: wires the settings, the engine and the screens together.
+
+The screens are imported where they are opened, so that the first paint does not wait for them.
+"""
 
 import os
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from rich.text import Text
-from textual.app import App
+from textual.app import App, ComposeResult
 from textual.binding import Binding
+from textual.widget import AwaitMount
 
 from screens.actions import ACTIONS, Keymap
-from screens.dialogs.dialog import Notice
 from screens.dispatch import attempt, bug_report
-from screens.main import MainScreen
+from screens.opening import Opening
 from screens.state.engine import Engine
-from screens.state.workspace import Workspace
+from screens.state.preferences import read_preferences
 from screens.themes import DARK, LIGHT, muted_colour
-from screens.welcome import welcome
 from workbench.base.errors import UserError
-from workbench.base.settings import load_settings
 from workbench.base.text import printable
 from workbench.formats.discovery import Entry, discover
 from workbench.formats.wording import did_you_mean
+
+if TYPE_CHECKING:
+    from screens.main import MainScreen
 
 
 class WorkbenchApp(App[None], inherit_bindings=False):
@@ -32,23 +37,31 @@ class WorkbenchApp(App[None], inherit_bindings=False):
     def __init__(self, path: Path) -> None:
         """Raises `UserError` on bad settings, before the terminal is touched."""
         super().__init__()
-        settings = load_settings(path).app
+        settings = read_preferences(path)
         self.path = path
         self.engine = Engine()
-        self.keymap = Keymap(settings.keys)
         self.main: MainScreen | None = None
         self.animation_level = "none"
+        self._entries = discover(path)  # now, while Ctrl+C can still end a search of a vast folder
         self._leaving = False
-        self._choose_theme(settings.theme or DARK.name)
+        try:
+            self.keymap = Keymap(settings.keys)
+            self._choose_theme(settings.theme or DARK.name)
+        except UserError as error:
+            raise UserError(f"{' or '.join(map(str, settings.files))}: {error}") from None
 
     def get_css_variables(self) -> dict[str, str]:
         variables = super().get_css_variables()
         self.theme_variables = variables | {"text-muted": muted_colour(variables)}
         return self.theme_variables
 
+    def compose(self) -> ComposeResult:
+        if self._entries:
+            yield Opening(self.path, self._entries)
+
     def on_mount(self) -> None:
         self.set_keymap(self.keymap.overrides)
-        self._open(self.path, discover(self.path))
+        self.screen.call_after_refresh(self.call_later, self._start)
 
     async def on_unmount(self) -> None:
         await self.engine.close()
@@ -64,6 +77,8 @@ class WorkbenchApp(App[None], inherit_bindings=False):
 
     async def leave(self, status: int = 0) -> None:
         """Remove the environments, saying so meanwhile, and exit."""
+        from screens.dialogs.dialog import Notice
+
         if self.engine.is_started:
             self.push_screen(Notice("Quitting", "Removing the environments…"))
         await self.engine.close()
@@ -88,7 +103,17 @@ class WorkbenchApp(App[None], inherit_bindings=False):
                 Text(printable(f"error: {bug_report(self._exception)}\nUnsaved edits will be offered back."))
             )
 
+    async def _start(self) -> None:
+        """Keys that are pressed meanwhile wait in the app's queue for the main screen."""
+        opening = self.query(Opening)
+        self._open(self.path, self._entries)
+        await AwaitMount(self.screen, self.screen_stack[1:])
+        opening.remove()
+
     def _open(self, path: Path, entries: Sequence[Entry]) -> None:
+        from screens.main import MainScreen
+        from screens.state.workspace import Workspace
+
         if not entries:
             attempt(self, self._welcome, path if path.is_dir() else path.parent)
             return
@@ -100,6 +125,8 @@ class WorkbenchApp(App[None], inherit_bindings=False):
         self.push_screen(self.main)
 
     async def _welcome(self, folder: Path) -> None:
+        from screens.welcome import welcome
+
         if chosen := await welcome(self, folder):
             self._open(chosen, discover(chosen))
         else:

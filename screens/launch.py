@@ -1,6 +1,7 @@
 """Runs the app in a terminal, and sees to it that a signal loses no edit and leaves no container."""
 
 import asyncio
+import gc
 import os
 import signal
 import sys
@@ -12,6 +13,7 @@ from screens.app import WorkbenchApp
 from screens.dispatch import attempt
 
 _ENDING = (signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
+_START_SECONDS = 2
 
 
 def launch(app: WorkbenchApp) -> int:
@@ -22,6 +24,7 @@ def launch(app: WorkbenchApp) -> int:
 
 async def _run(app: WorkbenchApp) -> None:
     loop = asyncio.get_running_loop()
+    loop.call_later(_START_SECONDS, _resume_collecting)
 
     def end(number: int, frame: FrameType | None) -> None:
         for each in _ENDING:
@@ -36,6 +39,12 @@ async def _run(app: WorkbenchApp) -> None:
         await app.run_async()
     finally:
         await app.engine.close()
+
+
+def _resume_collecting() -> None:
+    """What was loaded at the start lives to the end, so later collections need not pause for it."""
+    gc.freeze()
+    gc.enable()
 
 
 def _has_terminal() -> bool:

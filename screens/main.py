@@ -9,6 +9,7 @@ from textual.message import Message
 from textual.widgets import OptionList
 
 from screens.actions import ACTIONS
+from screens.demo.flow import Demo
 from screens.dispatch import attempt, key_of
 from screens.editor.pane import EditorPane
 from screens.flows.browsing import Browsing
@@ -21,6 +22,7 @@ from screens.flows.outside import Outside
 from screens.flows.running import Running
 from screens.flows.saving import Saving
 from screens.frame import FramedScreen
+from screens.history.flow import History
 from screens.packs.flow import Packs
 from screens.preview_pane import PreviewPane
 from screens.run.diagnosis import DiagnosisView
@@ -34,8 +36,6 @@ from screens.widgets.key_bar import KeyBar
 
 class MainScreen(FramedScreen):
     AUTO_FOCUS = "TaskTree"
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (110, "-wide")]
-    VERTICAL_BREAKPOINTS = [(0, "-low"), (34, "-tall")]
 
     class DiskChanged(Message):
         def __init__(self, paths: set[Path]) -> None:
@@ -63,9 +63,10 @@ class MainScreen(FramedScreen):
         self.navigation = Navigation(self)
         self._flows = (
             *(self.browsing, self.saving, self.running, self.navigation),
-            *(Fixing(self), Choosing(self), Outside(self), Creating(self)),
+            *(Fixing(self), Choosing(self), Outside(self), Creating(self), History(self), Demo(self)),
         )
         self._watcher: DiskWatcher | None = None
+        self._fit()
 
     @property
     def run(self) -> RunPane:
@@ -85,16 +86,24 @@ class MainScreen(FramedScreen):
             f"{key_of(self, 'prove')} proves this task. Its logs will stream here."
         )
         self.tasks.show(self.workspace.entries, self.bench.entry)
+        self.browsing.choose(self.bench.entry)
         self.call_after_refresh(self._begin)
 
     def _begin(self) -> None:
         """Whatever the first paint can do without."""
+        self.linting.may_start.set()
         self._watcher = DiskWatcher(
             self.workspace.root, lambda paths: self.post_message(self.DiskChanged(paths))
         )
-        self.linting.recheck(self.workspace.entries)
-        attempt(self, self.browsing.load_verdicts)
+        attempt(self, self.browsing.catch_up)
         attempt(self, self.saving.offer_drafts)
+
+    def on_resize(self) -> None:
+        self._fit()
+
+    def _fit(self) -> None:
+        width, height = self.app.size
+        self.update_classes({"-narrow": width < 110, "-low": height < 34}, update=self.is_mounted)
 
     def on_unmount(self) -> None:
         if self._watcher:

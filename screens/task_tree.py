@@ -16,7 +16,7 @@ from textual.widgets.tree import TreeNode
 
 from screens.actions import bindings
 from screens.dispatch import Performer
-from screens.state.workspace import PackRow, Standing
+from screens.state.standing import PackRow, Standing
 from screens.themes import ink
 from screens.widgets.labels import SEVERITIES, plain, verdict_mark
 from screens.widgets.search_bar import SearchBar
@@ -121,6 +121,7 @@ class TasksPane(Vertical, Performer):
         self._entries: Sequence[Entry] = ()
         self._entry_nodes: dict[Entry, TreeNode[Item]] = {}
         self._rows: dict[Entry, Sequence[PackRow]] = {}
+        self._chosen: Entry | None = None
         self._filter = SearchBar("Filter")
         self.border_title = plain("Tasks")
 
@@ -141,7 +142,7 @@ class TasksPane(Vertical, Performer):
         count = f"{len(self._entry_nodes):,} of " if pattern else ""
         self.border_subtitle = plain(f"{count}{len(entries):,}")
         self._filter.set_class(not self._entry_nodes, "-missed")
-        if self._entry_nodes:
+        if chosen and self._entry_nodes:
             self.reveal(chosen if chosen in self._entry_nodes else next(iter(self._entry_nodes)))
 
     def reveal(self, entry: Entry | None) -> None:
@@ -195,13 +196,13 @@ class TasksPane(Vertical, Performer):
     @on(Tree.NodeSelected)
     def _choose(self, event: Tree.NodeHighlighted[Item] | Tree.NodeSelected[Item]) -> None:
         if event.node.data and event.node is self.view.cursor_node:
+            self._chosen = event.node.data.entry
             entered = isinstance(event, Tree.NodeSelected) and not event.node.allow_expand
             self.post_message(self.Chosen(event.node.data, entered=entered))
 
     @on(Input.Changed)
     def _filter_anew(self) -> None:
-        node = self.view.cursor_node
-        self.show(self._entries, node.data.entry if node and node.data else None)
+        self.show(self._entries, self._chosen)
 
     def on_input_submitted(self) -> None:
         self.screen.set_focus(self.view)

@@ -9,7 +9,6 @@ from screens.dialogs.choice import Choice
 from screens.state.buffers import Buffer
 from screens.widgets.labels import plain
 from workbench.base.errors import UserError
-from workbench.base.settings import user_settings_path
 
 
 class ThemeChoice(Choice):
@@ -31,6 +30,8 @@ class ThemeChoice(Choice):
 def remember_theme(name: str) -> None:
     """Sets it in the user's settings, leaving the rest of the file as it is."""
     import tomlkit
+
+    from workbench.base.settings import user_settings_path
 
     file = Buffer(user_settings_path())
     try:

@@ -16,7 +16,6 @@ from screens.editor.syntax import language_of, syntax_theme
 from screens.state.buffers import Buffer
 from screens.themes import ink
 from screens.widgets.labels import SEVERITIES
-from workbench.base.text import printable
 from workbench.formats.templates import PLACEHOLDER
 from workbench.formats.text import DecodedText
 from workbench.lint.diagnostic import Diagnostic
@@ -134,8 +133,9 @@ class CodeArea(TextArea):
         self.refresh()
 
     def get_line(self, line_index: int) -> Text:
-        line = super().get_line(line_index)
-        line.plain = _HIDDEN.sub(lambda found: printable(_unshielded(found[0]))[:1] or "␛", line.plain)
+        # One stand-in for each control character, so that the columns stay true.
+        shown = _HIDDEN.sub(lambda found: _stand_in(found[0]), self.document.get_line(line_index))
+        line = Text(shown, end="", no_wrap=True)
         if self.language == "yaml":
             for found in PLACEHOLDER.finditer(line.plain):
                 line.stylize(ink(self, "accent"), *found.span())
@@ -214,6 +214,11 @@ class _Conversion(Edit):
     def undo(self, text_area: TextArea) -> EditResult:
         self._buffer.form = self._before
         return super().undo(text_area)
+
+
+def _stand_in(character: str) -> str:
+    code = ord(_unshielded(character))
+    return chr(0x2400 + code) if code < 0x20 else "\ufffd"
 
 
 def _shared_start(one: str, other: str) -> int:

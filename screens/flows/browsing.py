@@ -7,7 +7,9 @@ from pathlib import Path
 from screens.dialogs.file_picker import FilePicker
 from screens.dispatch import explain, tell
 from screens.flows.flow import Flow
-from screens.state.workspace import Bench, PackRow
+from screens.state.preferences import check_settings
+from screens.state.standing import PackRow
+from screens.state.workspace import Bench
 from workbench.base.errors import UserError
 from workbench.base.verdicts import Verdict
 from workbench.formats.discovery import Entry, find_manifest
@@ -82,11 +84,15 @@ class Browsing(Flow):
                 self._open_safely(next(iter(tabs), None))
             self.screen.redraw()
 
-    async def load_verdicts(self) -> None:
+    async def catch_up(self) -> None:
+        """What the first paint could do without: the others' problems, the last verdicts, the settings."""
+        await self.screen.linting.catch_up()
+        self.screen.linting.recheck(self.workspace.entries)
         stored = await asyncio.to_thread(_last_verdicts, self.workspace.entries)
         for entry, verdict in stored.items():
             self.workspace.verdicts.setdefault(entry.path, verdict)
             self.screen.tasks.redraw(entry)
+        await asyncio.to_thread(check_settings, self.workspace.root)
 
     async def follow_disk(self, paths: set[Path]) -> None:
         owners = self.workspace.owners(paths)

@@ -21,6 +21,7 @@ class Linting(Flow):
 
     def __init__(self, screen: "MainScreen") -> None:
         super().__init__(screen)
+        self.may_start = asyncio.Event()  # loading the linter would slow the first paint
         self._wanted = False
         self._current = asyncio.Event()
         self._current.set()
@@ -53,6 +54,7 @@ class Linting(Flow):
             self.start(self._check_backlog)
 
     async def _check_chosen(self) -> None:
+        await self.may_start.wait()
         try:
             while self._wanted:
                 self._wanted = False

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from workbench.base.concurrency import stop
-from workbench.base.events import Emit
-from workbench.engine.options import RunOptions
 from workbench.engine.worker import Worker
 
 if TYPE_CHECKING:
+    from workbench.base.events import Emit
+    from workbench.engine.options import RunOptions
     from workbench.engine.session import Session
 
 T = TypeVar("T")
@@ -35,7 +35,7 @@ class Engine:
         self._worker = self._worker or Worker()
         return await self._worker.call(self._tracked(job))
 
-    async def session(self, folder: Path, options: RunOptions, emit: Emit) -> "Session":
+    async def session(self, folder: Path, options: "RunOptions", emit: "Emit") -> "Session":
         """A task's environment, which is closed at the latest when the app ends."""
 
         async def create() -> "Session":

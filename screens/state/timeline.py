@@ -3,7 +3,6 @@
 import re
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -96,9 +95,6 @@ class Page:
         index = bisect_right(self._starts, number) - 1
         chunk = self._chunks[index]
         return Line(chunk.time, chunk.source, _shown(chunk.lines[number - self._starts[index]]), chunk.tone)
-
-    def __iter__(self) -> Iterator[Line]:
-        return (self[number] for number in range(len(self)))
 
     @property
     def waiting(self) -> int:

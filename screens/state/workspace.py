@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from screens.state.buffers import OpenFiles
 from screens.state.drafts import Drafts
 from screens.state.run_state import RunState
+from screens.state.standing import PackRow, Standing
 from workbench.base.verdicts import Verdict
 from workbench.engine.options import RunOptions
 from workbench.formats.discovery import Entry, discover
@@ -18,28 +19,6 @@ if TYPE_CHECKING:
 
     from screens.state.feed import Feed
     from workbench.engine.session import Session
-
-
-class PackRow(Protocol):
-    @property
-    def id(self) -> str: ...
-    @property
-    def path(self) -> Path: ...
-    @property
-    def line(self) -> int: ...
-
-
-@dataclass(frozen=True)
-class Standing:
-    """What the tree says about a task or a pack."""
-
-    errors: int = 0
-    warnings: int = 0
-    rows: int = 0
-    verdict: Verdict | None = None
-    is_edited: bool = False
-    is_busy: bool = False
-    is_up: bool = False
 
 
 @dataclass(eq=False)

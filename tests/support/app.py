@@ -4,6 +4,10 @@ import asyncio
 import time
 from contextlib import asynccontextmanager
 
+from textual.events import Key
+from textual.keys import _character_to_key
+
+from screens.actions import ACTIONS
 from screens.app import WorkbenchApp
 
 SMALL, LARGE = (80, 24), (160, 45)
@@ -27,8 +31,10 @@ class User:
     async def press(self, *keys):
         """Unlike the pilot's own, this does not wait for the whole process to fall idle."""
         for key in keys:
-            self.app.simulate_key(key)
+            character = key if len(key) == 1 else {"space": " "}.get(key)
+            self.app.post_message(Key(_character_to_key(key) if len(key) == 1 else key, character))
             await self.pilot.pause(0)
+            await self.pilot.pause(0)  # for the messages that the key has caused
 
     async def type(self, text):
         await self.press(*({"\n": "enter", " ": "space"}.get(character, character) for character in text))
@@ -45,18 +51,22 @@ class User:
         y, line = next((y, line) for y, line in enumerate(self.text.split("\n")) if text in line)
         await self.pilot.click(offset=(line.index(text), y))
 
-    async def until(self, condition, seconds=60):
+    async def until(self, condition, seconds=40):
         deadline = time.monotonic() + seconds
         while not condition():
             assert self.app.is_running, "the app has ended"
             assert time.monotonic() < deadline, f"gave up waiting, with this on screen:\n{self.text}"
             await asyncio.sleep(0.02)
 
-    async def sees(self, *texts, seconds=60):
+    async def sees(self, *texts, seconds=40):
         await self.until(lambda: all(text in self.text for text in texts), seconds)
 
     async def sees_no(self, text):
         await self.until(lambda: text not in self.text)
+
+    async def told(self, text):
+        """Wait for a toast."""
+        await self.until(lambda: any(text in toast.message for toast in self.app._notifications))
 
     async def settle(self):
         """Wait until linting has caught up."""
@@ -68,13 +78,18 @@ class User:
         """Press a key that starts a job, or name its action; wait for the end, and return the verdict."""
         bench = self.main.bench
         before = bench.started
-        await (self.do(key) if hasattr(self.main.running, f"do_{key}") else self.press(key))
+        await (self.do(key) if key in ACTIONS else self.press(key))
         await self.until(lambda: bench.started != before and not bench.job, seconds=120)
         await self.pilot.pause(0)
         return bench.run.verdict
 
+    async def leave(self, key):
+        """Press a key that ends the app, and wait for that."""
+        self.app.post_message(Key(key, None))
+        await self.until(lambda: self.app.return_code is not None)
+
     async def edit(self, old, new):
-        """Select `old` in the open file and paste `new` over it."""
+        """Replace the first `old` in the open file."""
         area = self.main.editor.area
         start = area.text.index(old)
         area.replace_span(start, start + len(old), new)
@@ -85,6 +100,7 @@ class User:
 async def open_app(path, size=LARGE):
     async with WorkbenchApp(path).run_test(size=size, notifications=True) as pilot:
         user = User(pilot)
+        await user.until(lambda: len(user.app.screen_stack) > 1)
         if user.main:
             await user.settle()
         yield user

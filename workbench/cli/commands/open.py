@@ -1,5 +1,6 @@
 """`workbench [PATH]`."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -16,6 +17,7 @@ def command(path: Path) -> int:
     if not (sys.stdin.isatty() and sys.stderr.isatty()):
         raise UserError("The app needs a terminal. Without one, use `workbench lint`, `prove` or `run`.")
 
+    gc.disable()  # it would take a fifth of the start; `launch` turns it on again
     from screens.app import WorkbenchApp
     from screens.launch import launch
 
