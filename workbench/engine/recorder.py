@@ -5,7 +5,7 @@ import json
 import secrets
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -17,7 +17,7 @@ from workbench.base.trajectory import Trajectory
 from workbench.base.verdicts import Verdict
 from workbench.engine import record_format as layout
 from workbench.engine.records import RunRecord, runs_folder
-from workbench.sandbox.archives import walk
+from workbench.sandbox.archives import LITTER, walk
 from workbench.sandbox.ownership import owner_labels
 
 LOG_LIMIT = 256 << 20
@@ -64,9 +64,11 @@ class Recorder:
         elif not isinstance(event, Progress):
             self._append(layout.EVENTS, layout.event_line(event), always=isinstance(event, Notice))
 
-    def save_task_files(self, folder: Path) -> None:
+    def save_task_files(self, folder: Path, leaving_out: Collection[str] = ()) -> None:
         with self._noting_trouble():
-            self._write(layout.TASK_FILES, _describe_files(folder))
+            self._write(
+                layout.TASK_FILES, _describe_files(walk(folder, litter={*LITTER, *leaving_out}), folder)
+            )
 
     def save_trajectory(self, trajectory: Trajectory) -> None:
         self._write(layout.TRAJECTORY, trajectory.model_dump(exclude_none=True))
@@ -109,11 +111,11 @@ class Recorder:
             self.trouble = f"The record in {self.record.folder} is incomplete: {error.strerror}."
 
 
-def _describe_files(folder: Path) -> dict[str, dict[str, str]]:
+def _describe_files(paths: Iterable[Path], folder: Path) -> dict[str, dict[str, str]]:
     """Enough to show what changed between two runs. A `.env` may hold keys, so its text is left out."""
     described: dict[str, dict[str, str]] = {}
     budget = _TEXT_BUDGET
-    for path in walk(folder):
+    for path in paths:
         if len(described) >= _MOST_FILES:
             break
         with suppress(OSError):

@@ -27,15 +27,15 @@ def pack_files(files: Mapping[str, bytes], mode: int = 0o755) -> bytes:
     return buffer.getvalue()
 
 
-def walk(folder: Path, whole: Collection[Path] = ()) -> Iterator[Path]:
+def walk(folder: Path, whole: Collection[Path] = (), litter: Collection[str] = LITTER) -> Iterator[Path]:
     """Every entry below `folder`, without following links. Litter is skipped, except in or above `whole`."""
     with os.scandir(folder) as entries:
         found = sorted((Path(entry.path), entry.is_dir(follow_symlinks=False)) for entry in entries)
     for path, is_folder in found:
-        if path.name not in LITTER or any(path.is_relative_to(w) or w.is_relative_to(path) for w in whole):
+        if path.name not in litter or any(path.is_relative_to(w) or w.is_relative_to(path) for w in whole):
             yield path
             if is_folder:
-                yield from walk(path, whole)
+                yield from walk(path, whole, litter)
 
 
 def pack_folder(

@@ -12,6 +12,7 @@ def command(images: bool, caches: bool) -> int:
     A run in progress, and whatever the workbench did not make, is never touched.
     """
     from workbench.base.text import plural
+    from workbench.challenge_sdk._backends.swarm_objects import remove_abandoned_jobs
     from workbench.cli.interrupts import run_interruptibly
     from workbench.sandbox.builds import remove_builds
     from workbench.sandbox.docker import connect
@@ -19,8 +20,10 @@ def command(images: bool, caches: bool) -> int:
 
     async def clean() -> dict[str, int]:
         async with connect() as docker:
+            jobs = await remove_abandoned_jobs(docker)
             found = await sweep(docker)
             return {
+                "Swarm job": jobs,
                 "container": len(found.containers),
                 "network": len(found.networks),
                 "volume": len(found.volumes) + (await remove_caches(docker) if caches else 0),
