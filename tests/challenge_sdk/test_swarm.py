@@ -10,6 +10,7 @@ import pytest
 from tests.support.executor import broker_process, running, shell
 from tests.support.swarm import IMAGE, MANAGER_ADDRESS, MANAGER_LABEL, WORKER_LABEL, wait_until
 from workbench.challenge_sdk import DockerExecutorError, DockerLimits, DockerMount, DockerRunSpec
+from workbench.challenge_sdk._backends import swarm_logs, swarm_watch
 from workbench.challenge_sdk._backends.swarm_objects import remove_abandoned_jobs
 from workbench.sandbox.docker import connect
 
@@ -132,6 +133,16 @@ def test_what_swarm_cannot_do_is_said(on_swarm, swarm, monkeypatch):
     swarm.worker.use(monkeypatch)
     with pytest.raises(DockerExecutorError, match="not a Swarm manager"):
         on_swarm.run(shell("true"), 60)
+
+
+def test_the_end_of_a_flood_arrives_without_waiting_for_all_of_it(on_swarm, tmp_path, monkeypatch):
+    monkeypatch.setattr(swarm_watch, "_CATCH_UP_SECONDS", 0)
+    monkeypatch.setattr(swarm_logs, "_LAST_LINES", 100)
+    mounts = (DockerMount(tmp_path, "/work", read_only=False),)
+    result = on_swarm.run(shell("sleep 1; seq 200000; echo kept > /work/file; exit 3", mounts=mounts), 60)
+    assert (result.returncode, result.stdout[-14:]) == (3, "199999\n200000\n")
+    assert any("a part before the end is missing" in warning for warning in result.warnings)
+    assert (tmp_path / "file").read_text() == "kept\n"
 
 
 def test_an_image_keeps_its_entrypoint_and_workdir(on_swarm, swarm, tmp_path):

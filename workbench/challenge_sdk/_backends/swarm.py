@@ -129,7 +129,7 @@ class _Dispatch:
         if ending.start_error:
             raise DockerExecutorError(ending.start_error)
         outcome = await report.outcome(ending.code)
-        broken = broken_promises(job.spec.limits, report.start)
+        broken = ending.warnings + broken_promises(job.spec.limits, report.start)
         return replace(outcome, warnings=wrapped.warnings + template.warnings + broken + outcome.warnings)
 
     async def _run_plain(self) -> Outcome:
@@ -143,9 +143,7 @@ class _Dispatch:
             ending = await watch.until_the_end(self.queue_seconds, job.timeout)
         if ending.start_error:
             raise DockerExecutorError(ending.start_error)
-        warnings = template.warnings + broken_promises(spec.limits, None)
-        if not ending.has_all_output:
-            warnings += ("The end of the job's output did not arrive.",)
+        warnings = template.warnings + ending.warnings + broken_promises(spec.limits, None)
         if ending.code is None:
             return Outcome(TIMED_OUT, timed_out=True, warnings=warnings)
         return Outcome(

@@ -16,7 +16,9 @@ from workbench.sandbox.limits import DockerExecutorError
 
 _ENDED = ("complete", "failed", "shutdown", "rejected", "orphaned", "remove")
 _DRAIN_SECONDS = 300
+_CATCH_UP_SECONDS = 10
 _QUIET_SECONDS = 0.5
+_GAP = "The job printed more lines than Swarm could deliver, so a part before the end is missing."
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Ending:
 
     code: int | None
     start_error: str = ""
-    has_all_output: bool = True
+    warnings: tuple[str, ...] = ()
 
 
 class Watch:
@@ -43,14 +45,17 @@ class Watch:
             ending = await self._wait(follower, queue_seconds, run_seconds)
             if ending.start_error or not self._task:
                 return ending
+            if ending.code is not None:
+                await self._let_follower_catch_up(follower)
+            await _stop(follower)
             with suppress(TimeoutError):
                 async with asyncio.timeout(_DRAIN_SECONDS):
-                    if ending.code is not None:
-                        await self._let_follower_catch_up(follower)
-                    await _stop(follower)
-                    if self._is_complete() or await self._logs.read_the_rest():
-                        return ending
-            return Ending(ending.code, has_all_output=False)
+                    if self._is_complete() or await self._logs.read_the_end():
+                        return Ending(ending.code, warnings=(_GAP,) if self._logs.has_gap else ())
+            raise DockerExecutorError(
+                f"The job ended, but the node {await self._check_node()} did not deliver its output. "
+                "Your files are as they were."
+            )
         finally:
             await _stop(follower)
 
@@ -123,11 +128,12 @@ class Watch:
 
     async def _let_follower_catch_up(self, follower: asyncio.Task[None]) -> None:
         progress, since = self._logs.progress, time.monotonic()
+        deadline = since + _CATCH_UP_SECONDS
         while not self._is_complete() and not follower.done():
             await _pause(follower, 0.02)
             if self._logs.is_busy or self._logs.progress != progress:
                 progress, since = self._logs.progress, time.monotonic()
-            elif time.monotonic() - since > _QUIET_SECONDS:
+            if not self._logs.is_busy and time.monotonic() > min(since + _QUIET_SECONDS, deadline):
                 return
 
 

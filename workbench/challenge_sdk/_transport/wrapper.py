@@ -48,7 +48,7 @@ def with_stdin(spec: DockerRunSpec, parcels: Sequence[Parcel], scratch: str = SC
 def wrap(spec: DockerRunSpec, parcels: Sequence[Parcel], timeout: float, scratch: str = SCRATCH) -> Wrapped:
     """`spec.command` must start with the image's entrypoint, since the shell takes its place."""
     cargo = with_stdin(spec, parcels, scratch)
-    chunks = [_chunks(index, parcel) for index, parcel in enumerate(cargo)]
+    chunks: dict[str, str] = {}
     folders, warnings = _folders(spec, parcels)
     if cargo:
         folders[scratch] = f"mode=1777,size={RETURN_LIMIT + (2 << 20)}"
@@ -79,7 +79,7 @@ def wrap(spec: DockerRunSpec, parcels: Sequence[Parcel], timeout: float, scratch
     wrapped = replace(
         spec,
         command=("-c", "\n".join(lines), "sh", *spec.command),
-        env={**spec.env, **{name: text for named in chunks for name, text in named.items()}},
+        env={**spec.env, **chunks},
         workdir="/" if enters_later else spec.workdir,
         limits=limits,
         stdin=None,
@@ -89,17 +89,18 @@ def wrap(spec: DockerRunSpec, parcels: Sequence[Parcel], timeout: float, scratch
     return Wrapped(wrapped, folders, mark, tuple(warnings))
 
 
-def _chunks(index: int, parcel: Parcel) -> dict[str, str]:
-    text = base64.b64encode(parcel.archive).decode()
-    starts = enumerate(range(0, len(text), _CHUNK))
-    return {f"{RESERVED_VARIABLES}{index}_{number}": text[at : at + _CHUNK] for number, at in starts}
-
-
-def _unpacking(cargo: Sequence[Parcel], chunks: Sequence[dict[str, str]]) -> Iterable[str]:
+def _unpacking(cargo: Sequence[Parcel], chunks: dict[str, str]) -> Iterable[str]:
+    """Yields the commands, and adds the variables that they read to `chunks`."""
     # Inner mounts come first, while the folders around them are still writable.
-    for parcel, named in sorted(zip(cargo, chunks, strict=True), key=lambda it: it[0].target, reverse=True):
-        yield f"unpack {shlex.quote(parcel.folder)} " + " ".join(f'"${name}"' for name in named)
-        yield f"unset {' '.join(named)}"
+    for parcel in sorted(cargo, key=lambda it: it.target, reverse=True):
+        for action, data in (("unpack", parcel.archive), ("set_modes", parcel.folder_modes)):
+            text, names = base64.b64encode(data).decode(), []
+            for at in range(0, len(text), _CHUNK):
+                names.append(f"{RESERVED_VARIABLES}{len(chunks)}")
+                chunks[names[-1]] = text[at : at + _CHUNK]
+            if names:
+                yield f"{action} {shlex.quote(parcel.folder)} " + " ".join(f'"${name}"' for name in names)
+                yield f"unset {' '.join(names)}"
     for parcel in cargo:
         if parcel.read_only and not parcel.is_file:
             yield f"chmod a-w {shlex.quote(parcel.target)}"

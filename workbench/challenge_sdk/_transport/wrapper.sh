@@ -28,9 +28,16 @@ unpack() {
     wb_folder=$1
     shift
     mkdir -p "$wb_folder" && [ -w "$wb_folder" ] || give_up unwritable "$wb_folder"
-    wb_errors=$({ printf %s "$@" | base64 -d | tar -xzpof - -C "$wb_folder"; } 2>&1) && return
+    wb_errors=$(umask 0 && { printf %s "$@" | base64 -d | tar -xzpof - -C "$wb_folder"; } 2>&1) && return
     printf '%s\n' "$wb_errors" >&3
     give_up unpacking "$wb_folder"
+}
+
+# set_modes FOLDER CHUNK...
+set_modes() {
+    wb_folder=$1
+    shift
+    (cd "$wb_folder" && printf %s "$@" | base64 -d | gzip -d | sh -e) || give_up unpacking "$wb_folder"
 }
 
 # pack INDEX FOLDER MEMBER
