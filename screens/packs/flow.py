@@ -68,7 +68,7 @@ class Packs(Flow):
         pack = self._pack_of(bench)
         pack.reading = reading = await asyncio.to_thread(_read, bench.folder, buffers, pack.tester)
         self.workspace.row_counts[bench.entry] = len(reading.places)
-        self.screen.tasks.show_rows(bench.entry, reading.places)
+        self.screen.tasks.show_rows(bench.entry, list(reading.places.values()))
         self.screen.tasks.redraw(bench.entry)
         if bench is self.bench:
             self.follow_cursor()
@@ -101,16 +101,17 @@ class Packs(Flow):
         bench, reading = self.bench, None if self.is_task() else self._pack.reading
         if not reading:
             return
-        row = reading.by_id.get(bench.row.id) if bench.row else next(iter(reading.by_id.values()), None)
-        if reading.pack and bench.file == reading.pack.source.path:
+        if not reading.pack or bench.file != reading.pack.source.path:
+            row = reading.row(bench.row.id if bench.row else next(iter(reading.places), ""))
+        else:
             line = self.screen.editor.area.cursor_location[0] + 1
-            row = reading.by_line.get(line)
+            row = reading.row_at(line)
             if row is None and reading.pack.source.slice(reading.pack.source.line_span(line)).strip():
                 self.screen.preview.border_subtitle = plain("this row has errors", "$text-warning")
                 if self.preview.view is not None:
                     return  # the last sound preview stays, so that typing does not flicker
             if row and bench.row:
-                bench.row = reading.place(row)
+                bench.row = reading.places.get(row.id, bench.row)
         self.screen.preview.border_subtitle = None
         self.preview.show(
             reading.view(row) if row else "A row is shown here once the cursor is on a sound one."
@@ -158,8 +159,8 @@ class Packs(Flow):
 
     def do_edit_row(self) -> None:
         reading = self._pack.reading
-        if reading and (row := reading.by_id.get(self._pack.table.chosen or "")):
-            self.screen.browsing.jump_to(reading.place(row).path, row.line)
+        if reading and (place := reading.places.get(self._pack.table.chosen or "")):
+            self.screen.browsing.jump_to(place.path, place.line)
 
     def do_show_results(self) -> None:
         self.pane.switch("results")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from screens.packs.table import Line, ResultTable
 from workbench.base.verdicts import Verdict
 from workbench.formats.packs import lanes, paths
-from workbench.formats.packs.pack import Pack, Row, find_packs, find_testers, read_pack
+from workbench.formats.packs.pack import Pack, Row, find_packs, find_testers, open_pack, read_row, row_ids
 from workbench.formats.packs.prompts import prompt_for
 from workbench.formats.packs.tester import Tester
 from workbench.formats.source import Buffers
@@ -40,9 +40,7 @@ class Reading:
     testers: list[Tester]
     tester: Tester | None = None
     pack: Pack | None = None
-    places: list[RowPlace] = field(default_factory=list)
-    by_id: dict[str, Row] = field(default_factory=dict)
-    by_line: dict[int, Row] = field(default_factory=dict)
+    places: dict[str, RowPlace] = field(default_factory=dict)
 
     @property
     def output(self) -> Path | None:
@@ -52,9 +50,11 @@ class Reading:
         folders = filter(None, (tester.output_dir for tester in self.testers))
         return any(path.is_relative_to(folder / name) for folder in folders for name in paths.OUTPUT_NAMES)
 
-    def place(self, row: Row) -> RowPlace:
-        assert self.pack
-        return RowPlace(row.id, self.pack.source.path, row.line)
+    def row_at(self, line: int) -> Row | None:
+        return read_row(self.pack, line) if self.pack else None
+
+    def row(self, name: str) -> Row | None:
+        return self.row_at(self.places[name].line) if name in self.places else None
 
     def stored_results(self) -> ResultTable:
         """In the order of the pack's rows."""
@@ -63,7 +63,7 @@ class Reading:
             from workbench.engine.packs.results import OutputFolder
 
             results = OutputFolder(self.output).read()
-            for row in self.by_id:
+            for row in self.places:
                 if result := results.get(row):
                     table.put(Line(row, result.status, result.rule, result.seconds, result.verdict))
         return table
@@ -73,7 +73,7 @@ class Reading:
         from workbench.engine.packs.results import OutputFolder
 
         record = OutputFolder(self.output).record(row) if self.output else None
-        return explain_record(record, self.pack, self.by_id.get(row)) if record and self.pack else None
+        return explain_record(record, self.pack, self.row(row)) if record and self.pack else None
 
     def view(self, row: Row) -> RowView:
         assert self.pack
@@ -110,7 +110,7 @@ def read_folder(folder: Path, buffers: Buffers, tester_path: Path | None) -> Rea
     found = find_packs(folder, [tester] if tester else []) if folder.is_dir() else []
     if not found:
         return Reading(testers, tester)
-    pack = read_pack(found[0], buffers)
-    places = [RowPlace(row.id, pack.source.path, row.line) for row in pack.rows]
-    by_id, by_line = {row.id: row for row in pack.rows}, {row.line: row for row in pack.rows}
-    return Reading(testers, tester, pack, places, by_id, by_line)
+    pack = open_pack(found[0], buffers)
+    return Reading(
+        testers, tester, pack, {row: RowPlace(row, pack.source.path, line) for row, line in row_ids(pack)}
+    )

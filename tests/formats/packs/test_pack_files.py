@@ -6,12 +6,14 @@ from tests.support.packs import choice, terminal, write_pack
 from workbench.base.errors import UserError
 from workbench.formats.packs import lanes
 from workbench.formats.packs.env_file import read_env_file
-from workbench.formats.packs.pack import find_packs, find_testers, read_pack
+from workbench.formats.packs.pack import find_packs, find_testers, open_pack, read_rows
 from workbench.formats.packs.paths import workspace_name
 
 
 def read(folder):
-    return read_pack(find_packs(folder, find_testers(folder))[0])
+    pack = open_pack(find_packs(folder, find_testers(folder))[0])
+    pack.rows = list(read_rows(pack))
+    return pack
 
 
 def test_workspace_names_are_safe_and_distinct():

@@ -7,7 +7,8 @@ import pytest
 from tests.support.packs import code, write_pack
 from workbench.base.events import discard
 from workbench.engine.packs.crew import crew_for, side_by_side
-from workbench.formats.packs.pack import find_packs, read_pack
+from workbench.formats.packs.pack import find_packs
+from workbench.lint.packs.linter import sound_pack
 from workbench.verify.packs import code as code_verifier
 from workbench.verify.packs.checks import program
 from workbench.verify.packs.verifier import verify
@@ -55,7 +56,7 @@ def double(n):
 
 async def judged(folder, cases):
     write_pack(folder, [code(name, "Write it.", *case[2:]) for name, case in cases.items()])
-    pack, checks = read_pack(find_packs(folder, [])[0]), {}
+    pack, checks = sound_pack(find_packs(folder, [])[0]), {}
 
     async def judge(row):
         async with crew.stage(row, discard) as stage:

@@ -43,6 +43,7 @@ def recording(
         recorder.save_result(verdict, None)
         emit(VerdictReached(verdict))
 
+    recorder.save_task_files(folder)
     emit(RunStarted(recorder.record.id, name, action, agent))
     try:
         yield Recording(emit, conclude, recorder.record.folder)

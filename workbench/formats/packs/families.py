@@ -26,13 +26,13 @@ class RowFields(Open):
     id: Text = Field(description="The row's name in results. No two rows may share one.")
     family: Text | None = Field(None, description="How the row is scored; the manifest's by default.")
     environment: Environment | None = None
-    assets: list[Asset] = []
-    metadata: dict[str, Any] = {}
+    assets: list[Asset] = Field(default_factory=list)
+    metadata: dict[str, Any] = Field(default_factory=dict)
 
 
 class OtherRow(RowFields):
-    input: dict[str, Any] = {}
-    eval: dict[str, Any] = {}
+    input: dict[str, Any] = Field(default_factory=dict)
+    eval: dict[str, Any] = Field(default_factory=dict)
 
 
 class ChoiceInput(Closed):
@@ -80,7 +80,9 @@ class FreeInput(Closed):
 class Rubric(Open):
     type: Literal["contains_any"] = "contains_any"
     accepted_answers: list[Text] = Field(min_length=1, description="Phrases of which a reply needs one.")
-    rejected_answers: list[Text] = Field([], min_length=1, description="Phrases that fail a reply.")
+    rejected_answers: list[Text] = Field(
+        default_factory=list, min_length=1, description="Phrases that fail a reply."
+    )
     min_token_f1: float = Field(1, ge=0, le=1)
 
 
@@ -143,9 +145,9 @@ class PatchTests(Closed):
 
 
 class CandidatePolicy(Closed):
-    allow_paths: list[Text] = []
-    allow_sensitive_paths: list[Text] = []
-    patch_preserved_paths: list[Text] = []
+    allow_paths: list[Text] = Field(default_factory=list)
+    allow_sensitive_paths: list[Text] = Field(default_factory=list)
+    patch_preserved_paths: list[Text] = Field(default_factory=list)
 
 
 class PatchEval(Closed):
@@ -178,7 +180,7 @@ class Checker(Closed):
 
 class TerminalEval(Closed):
     checker: Checker
-    needed_commands: list[Literal["chroot"]] = []
+    needed_commands: list[Literal["chroot"]] = Field(default_factory=list)
     run_tests: dict[str, Any] | None = None
     test_files: dict[str, Any] | None = None
     expected_state: Any = None

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
-from workbench.formats.field_types import Text as Text
 from workbench.formats.wording import described
 
 
@@ -24,6 +23,12 @@ class Open(BaseModel):
 
 class Closed(Open):
     model_config = ConfigDict(extra="forbid")
+
+
+def _filled(text: str) -> str:
+    if not text or text.isspace():
+        raise ValueError("must not be empty")
+    return text
 
 
 def _word(text: str) -> str:
@@ -61,6 +66,7 @@ def command_argv(command: str | list[str]) -> list[str]:
     return ["sh", "-lc", command] if isinstance(command, str) else command
 
 
+Text = Annotated[str, AfterValidator(_filled)]
 Word = Annotated[Text, AfterValidator(_word)]  # text that becomes a path or an argument
 Seconds = Annotated[float, Field(gt=0, le=1e9, allow_inf_nan=False)]
 Answer = Annotated[str | int | float, PlainValidator(_answer, json_schema_input_type=str | float)]

@@ -46,10 +46,11 @@ _STRICT = json.JSONDecoder(parse_constant=_refuse_constant, object_pairs_hook=_u
 _PLAIN = json.JSONDecoder(parse_constant=_refuse_constant)
 
 
-def filled_lines(source: Source) -> Iterator[tuple[int, Span]]:
+def filled_lines(source: Source, within: Span | None = None) -> Iterator[tuple[int, Span]]:
     """Each line that is not blank, with its number. Files that were joined carry a mark at each seam."""
-    text, start, number = source.text, 0, 1
-    while start < len(text):
+    text, number = source.text, 1
+    start, stop = within or (0, len(text))
+    while start < stop:
         end = text.find("\n", start)
         end = len(text) if end < 0 else end
         line = text[start:end]

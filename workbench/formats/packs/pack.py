@@ -2,8 +2,9 @@
 
 import itertools
 import os
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -38,7 +39,7 @@ class Row:
 
 @dataclass
 class Pack:
-    """`rows` holds the rows that are well formed; `row_problems` says why the others are not."""
+    """`rows` is filled only for a run. Lint looks at each row and lets it go."""
 
     document: Document
     manifest: PackManifest
@@ -47,15 +48,15 @@ class Pack:
     rows: list[Row] = field(default_factory=list)
     row_problems: list[Problem] = field(default_factory=list)
 
-    @property
+    @cached_property
     def folder(self) -> Path:
         return self.document.source.path.parent
 
-    @property
+    @cached_property
     def public_root(self) -> Path:
         return self.folder / self.manifest.asset_roots.public
 
-    @property
+    @cached_property
     def eval_root(self) -> Path:
         return self.folder / self.manifest.asset_roots.eval
 
@@ -96,8 +97,26 @@ def find_packs(folder: Path, testers: list[Tester]) -> list[PackFiles]:
     return [PackFiles(manifest, names[name]) for name in rows] if manifest else []
 
 
-def read_pack(files: PackFiles, buffers: Buffers = NO_BUFFERS, limit: int | None = None) -> Pack:
-    """Never raises for a fault of the files. Rows after the first `limit` are not looked at."""
+def read_rows(pack: Pack, limit: int | None = None) -> Iterator[Row]:
+    """The well-formed rows, one at a time. What is wrong with the others goes to `pack.row_problems`."""
+    if not pack.row_problems and not other_schema(pack.document.root):
+        yield from _RowReader(pack).read(itertools.islice(filled_lines(pack.source), limit))
+
+
+def read_row(pack: Pack, line: int) -> Row | None:
+    lines = ((line, span) for _, span in filled_lines(pack.source, pack.source.line_span(line)))
+    return next(_RowReader(replace(pack, row_problems=[])).read(lines), None)
+
+
+def row_ids(pack: Pack) -> Iterator[tuple[str, int]]:
+    """Each row's id with its line, whatever else may be wrong with the row."""
+    for number, span in filled_lines(pack.source):
+        if isinstance(data := read_object(pack.source, span), dict) and isinstance(data.get("id"), str):
+            yield data["id"], number
+
+
+def open_pack(files: PackFiles, buffers: Buffers = NO_BUFFERS) -> Pack:
+    """The manifest and the text of the rows, but no row yet. It never raises for a fault of the files."""
     document = load_yaml(files.manifest, buffers)
     manifest, problems = _read_manifest(document)
     stand_in = PackManifest.model_construct(id="", version=0)
@@ -110,8 +129,6 @@ def read_pack(files: PackFiles, buffers: Buffers = NO_BUFFERS, limit: int | None
         return pack
     if problem := whole_file_problem(pack.source):
         pack.row_problems.append(problem)
-    elif not other_schema(document.root):
-        _RowReader(pack).read(itertools.islice(filled_lines(pack.source), limit))
     return pack
 
 
@@ -129,17 +146,17 @@ class _RowReader:
         self.pack = pack
         self.default_family = pack.document.root["defaults"]["family"].text
         self.first_lines: dict[str, int] = {}
-        self.layouts: set[frozenset[tuple[str, ...]]] = set()
+        self.layouts: set[Hashable] = set()
         self.warned: set[str] = set()
 
-    def read(self, lines: Iterator[tuple[int, Span]]) -> None:
+    def read(self, lines: Iterable[tuple[int, Span]]) -> Iterator[Row]:
         for number, span in lines:
             data = read_object(self.pack.source, span)
             if isinstance(data, Problem):
                 self.pack.row_problems.append(data)
             else:
                 self._check_id(data.get("id"), number, span)
-                self._add(data, number, span)
+                yield from self._row(data, number, span)
 
     def _check_id(self, row_id: Any, number: int, span: Span) -> None:
         if isinstance(row_id, str) and (first := self.first_lines.setdefault(row_id, number)) != number:
@@ -148,7 +165,7 @@ class _RowReader:
             remedy = "Give each row its own id: results and workspaces are kept under it."
             self.pack.row_problems.append(Problem("duplicate-id", where, message, remedy))
 
-    def _add(self, data: dict[str, Any], number: int, span: Span) -> None:
+    def _row(self, data: dict[str, Any], number: int, span: Span) -> Iterator[Row]:
         family = data["family"] if isinstance(data.get("family"), str) else self.default_family
         model = FAMILIES.get(family, OtherRow)
         try:
@@ -156,14 +173,14 @@ class _RowReader:
         except ValidationError:
             spec = None
         # Positions are slow to work out, and only a row with new keys can hold an unknown one.
-        layout = frozenset([(family,), *_key_paths(data)])
+        layout = family, _layout(data)
         if spec is None or model is OtherRow or layout not in self.layouts:
             self.layouts.add(layout)
             self._explain(model, family, span)
         if spec is not None and family:
             defaults = self.pack.manifest.defaults.environment
             environment = defaults.overridden_by(spec.environment) if spec.environment else defaults
-            self.pack.rows.append(Row(spec.id, family, number, span, data, spec, environment))
+            yield Row(spec.id, family, number, span, data, spec, environment)
 
     def _explain(self, model: type[RowFields], family: str, span: Span) -> None:
         source = self.pack.source
@@ -181,11 +198,9 @@ class _RowReader:
                 self.warned.add(problem.message)
 
 
-def _key_paths(data: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
-    """The keys that a model describes. Those of `metadata` and `context` are the author's own."""
-    for key, value in data.items():
-        yield (*above, key)
-        if key not in ("metadata", "input", "expected_state", "run_tests", "test_files"):
-            for item in value if isinstance(value, list) else (value,):
-                if isinstance(item, dict):
-                    yield from _key_paths(item, (*above, key))
+def _layout(data: dict[str, Any]) -> Hashable:
+    """The keys of each part of a row in which an unknown one is only a warning."""
+    hidden, assets = data.get("eval"), data.get("assets")
+    parts = [data, data.get("environment"), *(assets if isinstance(assets, list) else ())]
+    parts += [hidden.get("rubric"), hidden.get("tests")] if isinstance(hidden, dict) else []
+    return tuple([tuple(part) if isinstance(part, dict) else None for part in parts])

@@ -1,8 +1,9 @@
 """Which files a candidate's patch may touch."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from fnmatch import fnmatchcase
+from fnmatch import fnmatchcase, translate
 
 from workbench.formats.packs.patches import NonCanonicalPatchError, split_patch
 
@@ -13,6 +14,7 @@ _SENSITIVE_NAMES = """
     requirements-test.txt package.json package-lock.json pnpm-lock.yaml cargo.toml go.mod go.sum pytest.*
     noxfile.* *.lock *.sh *.bash *.zsh sitecustomize.py usercustomize.py *.pth
 """
+_SENSITIVE_NAME = re.compile("|".join(map(translate, _SENSITIVE_NAMES.split())))
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def is_sensitive(path: str) -> bool:
     return bool(parts) and (
         parts[0] in _SENSITIVE_ROOTS
         or not _SENSITIVE_FOLDERS.isdisjoint(parts)
-        or any(fnmatchcase(parts[-1], pattern) for pattern in _SENSITIVE_NAMES.split())
+        or bool(_SENSITIVE_NAME.match(parts[-1]))
     )
 
 

@@ -1,5 +1,6 @@
 """The paths that a pack's files have inside containers, and the rules that keep them apart."""
 
+import functools
 import hashlib
 import posixpath
 import re
@@ -36,6 +37,7 @@ def why_unsafe(path: str) -> str | None:
     return "must name a file or folder" if tidy(path) == "." else None
 
 
+@functools.lru_cache(maxsize=1024)
 def tidy(path: str) -> str:
     return posixpath.normpath(path)
 
@@ -48,6 +50,7 @@ def overlap(one: str, other: str) -> bool:
     return is_within(one, other) or is_within(other, one)
 
 
+@functools.lru_cache(maxsize=64)
 def workspace_name(row_id: str) -> str:
     """A folder name for any id. Two ids that sanitise alike still get different names."""
     stem = re.sub(r"[^A-Za-z0-9_.-]+", "_", row_id).strip("._")[:_LONGEST_NAME]

@@ -16,6 +16,7 @@ _CHOICE_FOCUS = re.compile(rf"(?:{_CHOICE_KEYWORDS})\s*+(?:is)?\s*+[:\-]?\s*+(.+
 _ANSWER_FOCUS = re.compile(r"(?:final answer|answer)\s*+(?:is)?\s*+[:\-]?\s*+(.+)", re.IGNORECASE)
 _LABEL = re.compile(rf"\s*+(?:{_CHOICE_KEYWORDS})?\s*+(?:is)?\s*+[:\-]?\s*+[(\[]?([A-Za-z])[)\].:]?\s*+")
 _NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)")
+_TOKEN = re.compile("[a-z0-9]+")
 _STOP_WORDS = """
     a an and are as at be because been before being by did do does due for from how if in into is it its no
     not of on or over that the their this through to was were what when where which who whom whose why with
@@ -131,8 +132,9 @@ def _is_close(given: float | None, wanted: float | None, tolerance: float) -> bo
 def score_free_response(
     candidate: str, accepted: Sequence[str], rejected: Sequence[str], minimum_f1: float
 ) -> Score:
-    accepted_index, accepted_f1 = _best_match(candidate, accepted)
-    rejected_index, rejected_f1 = _best_match(candidate, rejected)
+    text, words = normalise(_spelt_out(candidate)), _tokens(candidate)
+    accepted_index, accepted_f1 = _best_match(text, words, accepted)
+    rejected_index, rejected_f1 = _best_match(text, words, rejected)
     details = {
         "accepted_index": accepted_index,
         "accepted_f1": accepted_f1,
@@ -154,9 +156,8 @@ def score_free_response(
     return Score(False, "no_match", reason, details)
 
 
-def _best_match(candidate: str, answers: Sequence[str]) -> tuple[int | None, float]:
+def _best_match(text: str, words: Counter[str], answers: Sequence[str]) -> tuple[int | None, float]:
     """The index of the first answer that is contained, and the best F1 of any."""
-    text, words = normalise(_spelt_out(candidate)), _tokens(candidate)
     contained = (index for index, one in enumerate(answers) if contains(text, normalise(_spelt_out(one))))
     return next(contained, None), max((_f1(words, _tokens(one)) for one in answers), default=0.0)
 
@@ -166,9 +167,9 @@ def _spelt_out(text: str) -> str:
 
 
 def _tokens(text: str) -> Counter[str]:
-    return Counter(word for word in re.findall(r"[a-z0-9]+", _spelt_out(text)) if word not in _IGNORED_TOKENS)
+    return Counter([word for word in _TOKEN.findall(_spelt_out(text)) if word not in _IGNORED_TOKENS])
 
 
 def _f1(given: Counter[str], wanted: Counter[str]) -> float:
-    shared = (given & wanted).total()
+    shared = sum(min(count, given[word]) for word, count in wanted.items())
     return 2 * shared / (given.total() + wanted.total()) if shared else 0.0

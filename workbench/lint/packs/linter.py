@@ -1,12 +1,12 @@
 """Gathers every problem of a pack and its tester files."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from workbench.base.errors import UserError
 from workbench.formats.packs import paths
 from workbench.formats.packs.json_lines import locate
-from workbench.formats.packs.pack import Pack, PackFiles, Row, find_packs, find_testers, read_pack
+from workbench.formats.packs.pack import Pack, PackFiles, Row, find_packs, find_testers, open_pack, read_rows
 from workbench.formats.packs.tester import CommandConfig, Tester, TesterFields
 from workbench.formats.paths import is_file
 from workbench.formats.source import NO_BUFFERS, Buffers, Problem, Source, Span
@@ -28,15 +28,17 @@ def lint_pack(folder: Path, buffers: Buffers = NO_BUFFERS) -> list[Diagnostic]:
     testers = find_testers(folder, buffers)
     report = [_tester_report(tester) for tester in testers]
     for files in find_packs(folder, testers):
-        report += _pack_report(read_pack(files, buffers), files.testers)
+        pack = open_pack(files, buffers)
+        report += _pack_report(pack, read_rows(pack), files.testers)
     report += {source.path: (source, encoding_problems(source)) for source, _ in report}.values()
     return [diagnostic for source, problems in report for diagnostic in from_problems(source, problems)]
 
 
 def sound_pack(files: PackFiles, limit: int | None = None) -> Pack:
     """The pack, or a `UserError` that lists its errors. Nothing silences these: a run relies on them."""
-    pack = read_pack(files, limit=limit)
-    _refuse_errors([*map(_tester_report, files.testers), *_pack_report(pack, files.testers)])
+    pack = open_pack(files)
+    pack.rows = list(read_rows(pack, limit))
+    _refuse_errors([*map(_tester_report, files.testers), *_pack_report(pack, pack.rows, files.testers)])
     return pack
 
 
@@ -83,13 +85,14 @@ def _harness_faults(tester: TesterFields, taken: dict[str, str]) -> Iterator[Fau
         )
 
 
-def _pack_report(pack: Pack, testers: Sequence[Tester]) -> Report:
+def _pack_report(pack: Pack, rows: Iterable[Row], testers: Sequence[Tester]) -> Report:
     manifest, places = pack.document, Places(pack)
-    in_manifest = list(places.root_faults())
-    in_rows = list(pack.row_problems)
+    in_manifest = {fault.keys: fault for fault in places.root_faults()}
     has_places = pack.has_manifest and not in_manifest
-    said: set[str] = set()
-    for row in pack.rows:
+    in_rows: list[Problem] = []
+    taken: dict[str, str] = {}
+    families: set[str] = set()
+    for row in rows:
         faults = list(answer_faults(row))
         if has_places:
             faults += [
@@ -100,23 +103,22 @@ def _pack_report(pack: Pack, testers: Sequence[Tester]) -> Report:
         node = None
         for fault in faults:
             if _is_inherited(pack, row, fault):
-                in_manifest.append(fault._replace(keys=("defaults", *fault.keys)))
-            elif fault.rule != "unknown-family" or fault.message not in said:
+                in_manifest.setdefault(fault.keys, fault._replace(keys=("defaults", *fault.keys)))
+            elif fault.rule != "unknown-family" or row.family not in families:
                 node = node or locate(pack.source, row.span)
                 in_rows.append(fault.placed(pack.source, node))
-                said.add(fault.message)
-    if not pack.rows and not in_rows and pack.has_manifest:
+        families.add(row.family)
+        taken |= input_targets(row)
+        taken |= {asset.mount or asset.path: f"an asset of the row `{row.id}`" for asset in row.spec.assets}
+    if not families and not pack.row_problems and pack.has_manifest:
         in_rows.append(
             Problem("missing-field", Span(0, 0), "The pack has no rows.", "Write one object a line.")
         )
-    firsts = {(fault.rule, fault.keys): fault for fault in reversed(in_manifest)}.values()
+    placed = [fault.placed(manifest.source, manifest.root) for fault in in_manifest.values()]
     return [
-        (
-            manifest.source,
-            [*pack.manifest_problems, *(f.placed(manifest.source, manifest.root) for f in firsts)],
-        ),
-        (pack.source, in_rows),
-        *(_collisions_with_rows(tester, pack) for tester in testers),
+        (manifest.source, [*pack.manifest_problems, *placed]),
+        (pack.source, [*pack.row_problems, *in_rows]),
+        *(_collisions_with_rows(tester, taken) for tester in testers),
     ]
 
 
@@ -134,7 +136,8 @@ def _is_inherited(pack: Pack, row: Row, fault: Fault) -> bool:
 
 def _task_file_taken(row: Row, testers: Sequence[Tester]) -> Iterator[Fault]:
     """Where a tester names the task file, the collision is reported there."""
-    if not testers or not all(tester.document.root["harness"]["config"]["task_file"] for tester in testers):
+    named = (tester.document.root["harness"]["config"]["task_file"] for tester in testers)
+    if row.spec.assets and not (testers and all(named)):
         for index, asset in enumerate(row.spec.assets):
             if paths.overlap(target := asset.mount or asset.path, paths.TASK_FILE):
                 keys = ("assets", index, "mount" if asset.mount else "path")
@@ -142,16 +145,10 @@ def _task_file_taken(row: Row, testers: Sequence[Tester]) -> Iterator[Fault]:
                 yield Fault("path-collision", keys, message, "Give the asset another `mount`.")
 
 
-def _collisions_with_rows(tester: Tester, pack: Pack) -> tuple[Source, list[Problem]]:
+def _collisions_with_rows(tester: Tester, taken: dict[str, str]) -> tuple[Source, list[Problem]]:
     source, root = tester.document.source, tester.document.root
-    config = root["harness"]["config"]
-    if tester.fields is None or not (config["task_file"] or config["artifact_path"]):
+    if tester.fields is None:
         return source, []
-    taken: dict[str, str] = {}
-    for row in pack.rows:
-        taken.update(input_targets(row))
-        for asset in row.spec.assets:
-            taken.setdefault(asset.mount or asset.path, f"an asset of the row `{row.id}`")
     known = set(_harness_faults(tester.fields, {}))
     faults = [f for f in _harness_faults(tester.fields, taken) if f not in known and root.at(f.keys)]
     return source, [fault.placed(source, root) for fault in faults]

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from workbench.formats.packs import paths
-from workbench.formats.packs.families import TerminalTask
+from workbench.formats.packs.families import Checker, TerminalTask
 from workbench.formats.packs.lanes import entries_under, is_file_reference, public_target, resources
 from workbench.formats.packs.pack import Pack, Row
 from workbench.formats.paths import is_folder, is_inside
@@ -54,7 +54,7 @@ class Places:
     def __init__(self, pack: Pack) -> None:
         self._pack = pack
         self._objection = functools.cache(self._look_at)
-        self._has_crlf = functools.cache(_has_crlf)
+        self._checker_fault = functools.cache(self._look_at_checker)
 
     def root_faults(self) -> Iterator[Fault]:
         for name, root in self._pack.manifest.asset_roots:
@@ -66,9 +66,11 @@ class Places:
                 yield Fault("path-outside-task", keys, message, "Copy its files into the pack.")
 
     def faults(self, row: Row) -> Iterator[Fault]:
-        hidden: list[Path] = []
+        hidden: list[str] = []
         if isinstance(row.spec, TerminalTask):
-            yield from self._checker(row.spec, hidden)
+            checker = row.spec.eval.checker
+            yield from filter(None, [self._checker_fault(checker)])
+            hidden.append(f"{self._pack.eval_root}/{checker.path}")
             yield from self._references(row, hidden)
         if row.spec.assets:
             yield from self._assets(row, hidden)
@@ -79,16 +81,16 @@ class Places:
         objection = self._objection(root, path)
         return Fault(objection[0], keys, *objection[1:]) if objection else None
 
-    def _assets(self, row: Row, hidden: list[Path]) -> Iterator[Fault]:
+    def _assets(self, row: Row, hidden: list[str]) -> Iterator[Fault]:
         taken, root = input_targets(row), self._pack.public_root
         for index, asset in enumerate(row.spec.assets):
             keys: Keys = ("assets", index, "path")
             if fault := self.source_fault(keys, root, asset.path):
                 yield fault
                 continue
-            source = str(root / asset.path)
+            source = f"{root}/{asset.path}"
             holds_eval_root = paths.is_within(str(self._pack.eval_root), source)
-            if holds_eval_root or any(paths.overlap(source, str(path)) for path in hidden):
+            if holds_eval_root or any(paths.overlap(source, path) for path in hidden):
                 message = f"`{asset.path}` would hand the agent files that must stay hidden."
                 yield Fault("path-collision", keys, message, "Keep the public and the eval root apart.")
             target = asset.path if asset.mount is None else asset.mount
@@ -99,22 +101,21 @@ class Places:
             else:
                 taken[paths.tidy(target)] = "another asset"
 
-    def _checker(self, spec: TerminalTask, hidden: list[Path]) -> Iterator[Fault]:
-        checker, keys = spec.eval.checker, ("eval", "checker", "path")
+    def _look_at_checker(self, checker: Checker) -> Fault | None:
+        keys, path = ("eval", "checker", "path"), self._pack.eval_root / checker.path
         if fault := self.source_fault(keys, self._pack.eval_root, checker.path):
-            yield fault
-            return
-        hidden.append(path := self._pack.eval_root / checker.path)
+            return fault
         if checker.source == "script" and path.is_dir():
-            yield Fault("invalid-value", keys, f"`{checker.path}` is a folder.", "Name the script in it.")
-        elif checker.source == "script" and self._has_crlf(path):
+            return Fault("invalid-value", keys, f"`{checker.path}` is a folder.", "Name the script in it.")
+        if checker.source == "script" and _has_crlf(path):
             message = f"`{checker.path}` has Windows line ends, which bash reads as part of each command."
-            yield Fault("crlf-script", keys, message, "Save it with LF line ends.")
-        elif checker.source == "pytest" and path.is_file() and path.suffix != ".py":
+            return Fault("crlf-script", keys, message, "Save it with LF line ends.")
+        if checker.source == "pytest" and path.is_file() and path.suffix != ".py":
             remedy = 'Write "source": "script" to run it with bash.'
-            yield Fault("invalid-value", keys, f"`{checker.path}` is not a Python file.", remedy)
+            return Fault("invalid-value", keys, f"`{checker.path}` is not a Python file.", remedy)
+        return None
 
-    def _references(self, row: Row, hidden: list[Path]) -> Iterator[Fault]:
+    def _references(self, row: Row, hidden: list[str]) -> Iterator[Fault]:
         values = [resource for resource in resources(row) if resource.visibility != "public"]
         taken = {
             f"{paths.EVALUATION_LANE}/{resource.name}.json": f"the copy of `eval.{resource.name}`"
@@ -127,7 +128,7 @@ class Places:
                 if fault := self._reference(("eval", resource.name), resource.value, lane, taken):
                     yield fault
                 else:
-                    hidden.append(self._pack.eval_root / resource.value["path"])
+                    hidden.append(f"{self._pack.eval_root}/{resource.value['path']}")
 
     def _reference(self, keys: Keys, value: dict[str, Any], lane: str, taken: dict[str, str]) -> Fault | None:
         for key, kind, what in (

@@ -15,6 +15,8 @@ from workbench.formats.packs.lanes import Placement, entries_under
 from workbench.sandbox.container import Sandbox, VolumeMount
 from workbench.verify.packs.stage import RowImage, Stage
 
+_HELD_IN_MEMORY = 64 << 20
+
 
 class Workspace:
     def __init__(self, stage: Stage, root: str, files: Sequence[Placement], *, seed: bool = False) -> None:
@@ -72,8 +74,9 @@ async def unpack(
     with tempfile.TemporaryFile() as file:
         archive = _Archive(cast(BinaryIO, file), owner, as_they_are)
         await asyncio.to_thread(archive.write, PurePosixPath(under), files, wiping)
+        size = file.tell()
         file.seek(0)
-        await sandbox.put_archive(folder, cast(BinaryIO, file))
+        await sandbox.put_archive(folder, file.read() if size <= _HELD_IN_MEMORY else cast(BinaryIO, file))
 
 
 class _Archive:
