@@ -124,7 +124,7 @@ services:
     image: workbench-toolbox
     network_mode: service:front
     working_dir: /data
-    command: [bash, -c, "curl -fsS vault:81/flag >> page && env >> page && exec python3 -m http.server 8000"]
+    command: [bash, -c, "(curl -fsS vault:81/flag shelf:81/flag; env) >> page; python -m http.server 8000"]
     env_file: web.env
     environment: [CHOSEN=$CHOSEN, FROM_FILE=$FROM_FILE, "LEAKED=${USERS_OWN:-no}", USERS_OWN, COST=$$5é]
     volumes: [data:/data]
@@ -135,6 +135,7 @@ services:
     image: workbench-toolbox
     command: [sleep, infinity]
     ports: ["8000"]
+    links: ["store:shelf"]
     networks: [back, default]
   seed:
     image: workbench-toolbox
@@ -180,7 +181,7 @@ async def test_a_compose_file_means_what_it_means_to_compose(tmp_path, each_comp
     verdict, events = await run(tmp_path, agent="command", command=wait, environment={"CHOSEN": "passed"})
     assert verdict.cause is Cause.FLAG_MISSING, told(verdict)
     page = events.output("agent").splitlines()
-    assert page[:2] == ["seeded", "stored"]
+    assert page[:3] == ["seeded", "stored", "stored"]
     assert {"CHOSEN=passed", "FROM_FILE=dotenv", "LEAKED=no", "LISTED=yes", "COST=$5é"} <= set(page)
     assert "USERS_OWN=leak" not in page
 

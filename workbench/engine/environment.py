@@ -51,22 +51,20 @@ class Environment:
         self.provisioned: dict[str, Any] = {}
         self.services: ServiceSide | None = None
         self.agent_mounts: tuple[VolumeMount, ...] = ()
+        self.is_created = False
         self.is_ready = False  # healthy and provisioned
         self._blueprint = Blueprint()
         self._ports = task.manifest.ports
         self._labels = {**owner_labels(), ENVIRONMENT: self.name}
         self._agent_sides: list[AgentSide] = []
         self._agent_start: asyncio.Future[AgentSide] | None = None
+        self._services_start: asyncio.Future[None] | None = None
         self._published: dict[Route, asyncio.Server] = {}
         self._lost: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
     @property
     def agent_image(self) -> str:
         return self.options.agent_image or self.settings.run.agent_image or TOOLBOX
-
-    @property
-    def is_created(self) -> bool:
-        return self._agent_start is not None
 
     @property
     def is_broken(self) -> bool:
@@ -109,6 +107,7 @@ class Environment:
         self._agent_start = asyncio.ensure_future(self.new_agent_side())
         if self._blueprint.config["services"]:
             await self._service_side()
+        self.is_created = True
 
     async def start_services(self) -> None:
         assert self.services
@@ -195,7 +194,7 @@ class Environment:
         await uninterrupted(self._remove())
 
     async def _remove(self) -> None:
-        await stop([self._agent_start] if self._agent_start else [])
+        await stop(start for start in (self._agent_start, self._services_start) if start)
         for server in self._published.values():
             server.close()
         await together(*(side.relay.disconnect() for side in self._agent_sides))
@@ -213,11 +212,14 @@ class Environment:
         self.emit(EnvironmentClosed())
 
     async def _service_side(self) -> ServiceSide:
+        """A task without services gets one only when a script needs it."""
         if self.services is None:
             self.services = ServiceSide(
                 self.docker, self._blueprint, self.outlets, self._labels, self.options.open_network, self.emit
             )
-            await self.services.create(self.task, self._lose)
+            self._services_start = asyncio.ensure_future(self.services.create(self.task, self._lose))
+        assert self._services_start
+        await asyncio.shield(self._services_start)
         return self.services
 
     async def _warm_scripts(self) -> None:

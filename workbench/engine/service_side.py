@@ -17,7 +17,7 @@ from workbench.formats.templates import routes
 from workbench.gateway.relay import ALIAS, ProtocolFactory, Relay
 from workbench.gateway.relay_routes import Connections, forward
 from workbench.sandbox.compose_config import dependencies, network_host, published_ports
-from workbench.sandbox.compose_policy import Confinement, confine, network_name, own_networks
+from workbench.sandbox.compose_policy import Confinement, confine, network_name, other_names, own_networks
 from workbench.sandbox.compose_tool import Config
 from workbench.sandbox.docker import Docker
 from workbench.sandbox.networks import create_network
@@ -97,8 +97,7 @@ class ServiceSide:
             )
         }
         for name, definition in after.get("services", {}).items():  # what shares a replaced container's parts
-            shared = dependencies({key: value for key, value in definition.items() if key != "links"})
-            changed |= {name} if changed & shared.keys() else set()
+            changed |= {name} if changed & dependencies(definition).keys() else set()
         if changed:
             await self.stack.discard(changed)
             await self._create_services(task)
@@ -186,7 +185,7 @@ class ServiceSide:
     def _host_names(self) -> list[str]:
         names = [ALIAS]
         for name, service in self.blueprint.config["services"].items():
-            names += [name, service.get("container_name"), service.get("hostname")]
+            names += [name, service.get("hostname"), *other_names(name, self.blueprint.config)]
             for network in service.get("networks", {}).values():
                 names += [*network.get("aliases", ()), network.get("ipv4_address")]
         return list(dict.fromkeys(filter(None, names)))

@@ -99,12 +99,16 @@ def _mount(entry: str | Config, folder: Path) -> Config:
     return entry
 
 
+def shared_namespaces(service: Config) -> dict[str, str]:
+    """The settings that join another service's namespace, each with that service."""
+    modes = {key: str(service.get(key)) for key in ("network_mode", "pid", "ipc")}
+    return {key: mode.removeprefix("service:") for key, mode in modes.items() if mode.startswith("service:")}
+
+
 def dependencies(service: Config) -> dict[str, str]:
     """The services that must come first, each with its condition."""
     implied = [entry.split(":")[0] for key in ("links", "volumes_from") for entry in service.get(key) or ()]
-    for key in ("network_mode", "pid", "ipc"):
-        if str(service.get(key)).startswith("service:"):
-            implied.append(service[key].removeprefix("service:"))
+    implied += shared_namespaces(service).values()
     stated = {name: entry["condition"] for name, entry in (service.get("depends_on") or {}).items()}
     return dict.fromkeys(implied, "service_started") | stated
 
@@ -143,5 +147,5 @@ def published_ports(service: Config) -> dict[int, int]:
 
 def network_host(config: Config, name: str) -> str:
     """The service whose address `name` answers on: itself, or the one whose network it shares."""
-    mode = str(config["services"].get(name, {}).get("network_mode"))
-    return network_host(config, mode.removeprefix("service:")) if mode.startswith("service:") else name
+    host = shared_namespaces(config["services"].get(name, {})).get("network_mode")
+    return network_host(config, host) if host else name

@@ -9,7 +9,7 @@ from workbench.sandbox.compose_tool import Config
 from workbench.sandbox.limits import DockerLimits
 from workbench.sandbox.ownership import ROLE
 
-_DROPPED = ("build", "depends_on", "pull_policy", "ports", "container_name", "restart")
+_DROPPED = ("build", "depends_on", "pull_policy", "ports", "container_name", "links", "restart")
 _MOUNT_FOLDERS = {"secrets": "/run/secrets", "configs": "/"}
 
 
@@ -49,6 +49,13 @@ def bound_paths(service: Config, config: Config, folder: Path) -> dict[Path, boo
     }
 
 
+def other_names(name: str, config: Config) -> list[str]:
+    """What a service is also called, by its `container_name` and by the `links` to it."""
+    links = (link.partition(":") for other in config["services"].values() for link in other.get("links", ()))
+    linked = (alias for target, _, alias in links if target == name)
+    return [alias for alias in (config["services"][name].get("container_name"), *linked) if alias]
+
+
 def needs_compose_to_start(service: Config) -> bool:
     """For a confined service: only Compose runs hooks, and writes secrets and configs that are not files."""
     return any(service.get(key) for key in ("post_start", "secrets", "configs"))
@@ -85,8 +92,7 @@ def _service(name: str, config: Config, rules: Confinement) -> Config:
     service["logging"] = {"driver": "json-file", "options": {"max-size": "10m", "max-file": "2"}}
     service["environment"] = {**rules.environment, **service["environment"]}
     for network in service.get("networks", {}).values():
-        if alias := original.get("container_name"):
-            network["aliases"] = [*network.get("aliases", ()), alias]
+        network["aliases"] = list(dict.fromkeys([*network.get("aliases", ()), *other_names(name, config)]))
     if service.get("networks") and not rules.open_network:
         service.setdefault("dns", ["127.0.0.1"])  # engines before 26 would ask the host's resolver
     mounts, rest = _file_mounts(original, config)

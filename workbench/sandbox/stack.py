@@ -10,7 +10,7 @@ from workbench.base.concurrency import stop, together, uninterrupted
 from workbench.base.events import Emit, ServiceState
 from workbench.base.text import last_lines
 from workbench.base.verdicts import Cause, Evidence, RunError
-from workbench.sandbox.compose_config import RestartPolicy, dependencies
+from workbench.sandbox.compose_config import RestartPolicy, dependencies, shared_namespaces
 from workbench.sandbox.compose_policy import needs_compose_to_start
 from workbench.sandbox.compose_tool import Compose, Config
 from workbench.sandbox.docker import Docker, DockerError
@@ -42,7 +42,23 @@ class Stack:
 
     async def create(self, confined: Config, variables: Mapping[str, str]) -> None:
         """Creates the containers that do not exist yet."""
-        self._confined, self._variables = confined, variables
+        self._variables = variables
+        services: Config = {}
+        # Compose 1.29 takes `service:NAME` for the default bridge unless NAME is running. So a container
+        # that shares a namespace is created after the one that has it, and is given its id.
+        while ready := {
+            name: service | {key: f"container:{self.named(host)[0].id}" for key, host in shared.items()}
+            for name, service in confined["services"].items()
+            if name not in services
+            if all(host in services for host in (shared := shared_namespaces(service)).values())
+        }:
+            services |= ready
+            self._confined = confined | {"services": services}
+            await self._create_missing()
+        order = list(confined["services"])
+        self.services.sort(key=lambda service: (order.index(service.name), service.label))
+
+    async def _create_missing(self) -> None:
         try:
             await uninterrupted(self._run_compose("up", "--no-start", "--no-build", "--no-recreate"))
         except DockerError as error:
@@ -62,8 +78,6 @@ class Stack:
             label = name if number == "1" else f"{name}-{number}"
             await self._join_other_networks(name, details)
             self.services.append(Service(self._docker, name, label, details, self._emit))
-        order = list(confined["services"])
-        self.services.sort(key=lambda service: (order.index(service.name), service.label))
 
     async def start(self, config: Config, ports: Mapping[str, Sequence[int]], accepts: Accepts) -> None:
         """Starts what has not been started, in dependency order, and returns when all of it is ready."""
@@ -157,10 +171,8 @@ class Stack:
         for key, use in service.get("networks", {}).items():
             network = self._confined["networks"][key].get("name") or f"{self.project}_{key}"
             if network not in details["NetworkSettings"]["Networks"]:
-                links = (link.partition(":") for link in service.get("links", ()))
                 endpoint = {
                     "Aliases": [name, *use.get("aliases", ())],
-                    "Links": [f"{target}:{alias}" for target, _, alias in links if alias],
                     "IPAMConfig": {"IPv4Address": use.get("ipv4_address", "")},
                 }
                 body = {"Container": details["Id"], "EndpointConfig": endpoint}
