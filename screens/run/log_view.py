@@ -9,9 +9,10 @@ from textual.message import Message
 from textual.scroll_view import ScrollView
 from textual.strip import Strip
 
-from screens.state.timeline import ENGINE, Line, Page, Timeline
+from screens.state.timeline import Line, Page, Timeline
 from screens.themes import ink
 from workbench.base.text import printable, shorten
+from workbench.engine.history.narration import ENGINE
 
 _SOURCE_ROLES = ("secondary", "accent", "primary", "success", "warning")
 _SOURCE_WIDTH = 14

@@ -8,10 +8,10 @@ from itertools import chain
 from typing import NamedTuple
 
 from workbench.base.text import printable, shorten
+from workbench.engine.history.narration import ENGINE, as_displayed
 
 ALL = "all"
 SCRIPTS = frozenset({"provision", "solution", "agent", "verifier", "judge", "teardown"})
-ENGINE = "workbench"
 LINE_LIMIT = 2000
 SOURCE_BUDGET = 8 << 20  # bytes; each source has its own, so a noisy service never pushes out a verifier
 _LINE_COST = 60
@@ -94,7 +94,9 @@ class Page:
     def __getitem__(self, number: int) -> Line:
         index = bisect_right(self._starts, number) - 1
         chunk = self._chunks[index]
-        return Line(chunk.time, chunk.source, _shown(chunk.lines[number - self._starts[index]]), chunk.tone)
+        return Line(
+            chunk.time, chunk.source, as_displayed(chunk.lines[number - self._starts[index]]), chunk.tone
+        )
 
     @property
     def waiting(self) -> int:
@@ -126,7 +128,9 @@ class Page:
             if not pattern.search(printable("\n".join(lines))):
                 continue
             for number in range(base, base + len(lines))[::step]:
-                if (turn or (number - start) * step >= 0) and pattern.search(_shown(lines[number - base])):
+                if (turn or (number - start) * step >= 0) and pattern.search(
+                    as_displayed(lines[number - base])
+                ):
                     return number
         return None
 
@@ -144,8 +148,3 @@ class Page:
 
     def _count(self, lines: Counter[str]) -> int:
         return sum(count for source, count in lines.items() if self._holds(source))
-
-
-def _shown(line: str) -> str:
-    """What a terminal would leave on the line: a progress bar's last state, and no control characters."""
-    return printable(line.rstrip("\r").rpartition("\r")[2]).replace("\n", " ").expandtabs(4)
