@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from textual.app import ComposeResult
+
 from screens.app import WorkbenchApp
 from screens.demo.screen import DemoScreen
 from screens.demo.show import Show
@@ -16,6 +18,9 @@ class DemoApp(WorkbenchApp):
     def __init__(self, folder: Path, options: RunOptions) -> None:
         super().__init__(folder)
         self._show = Show(self.engine, folder, options)
+
+    def compose(self) -> ComposeResult:
+        yield from ()
 
     def _open(self, path: Path, entries: Sequence[Entry]) -> None:
         self.push_screen(DemoScreen(self._show), lambda _: self.action_quit())

@@ -64,6 +64,8 @@ class Curtain:
     def censor(self, event: events.Event) -> events.Event | None:
         if isinstance(event, events.Provisioned | events.VerdictReached | events.RunStarted):
             return None
+        if isinstance(event, events.PortConnected) and not event.error:  # a browser makes so many
+            return None
         if not isinstance(event, events.Output):
             return replace(event, **{k: self.hide(v) for k, v in vars(event).items() if type(v) is str})  # type: ignore[arg-type]
         if event.source not in self._sources:

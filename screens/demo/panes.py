@@ -25,10 +25,6 @@ class Marquee(HorizontalGroup):
     Marquee #clock, Marquee Digits { width: auto; color: $text-primary; text-style: bold; }
     Marquee Digits { display: none; text-style: none; }
     Marquee.-solved #clock, Marquee.-solved Digits { color: $text-success; }
-    .-tall Marquee { padding: 1 3; }
-    .-tall Marquee #title { height: 3; content-align: left middle; }
-    .-tall Marquee #clock { display: none; }
-    .-tall Marquee Digits { display: block; }
     """
 
     def __init__(self, show: Show) -> None:
@@ -56,11 +52,11 @@ class Marquee(HorizontalGroup):
 class Challenge(Vertical):
     ALLOW_MAXIMIZE = True
     DEFAULT_CSS = """
-    Challenge { padding: 0 1; }
-    .-tall Challenge { padding: 1 2; }
-    Challenge VerticalScroll { height: 1fr; }
-    Challenge #links { max-height: 50%; }
-    .-tall Challenge #links { padding-top: 1; border-top: solid $panel; }
+    Challenge { height: auto; padding: 0 1; }
+    Challenge VerticalScroll { height: auto; max-height: 36vh; }
+    Challenge VerticalScroll > Static { max-width: 110; }
+    Challenge.-maximized VerticalScroll { height: 1fr; max-height: 100vh; }
+    Challenge #links { max-height: 25vh; }
     """
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import replace
 
 from textual.app import ComposeResult
-from textual.containers import Container, Vertical, VerticalGroup
+from textual.containers import Vertical, VerticalGroup
 from textual.widgets import Static
 
 from screens.actions import bindings
@@ -43,19 +43,22 @@ class DemoScreen(FramedScreen):
     )
     BINDINGS = bindings(SCOPE)
     AUTO_FOCUS = "Challenge VerticalScroll"
-    HORIZONTAL_BREAKPOINTS = [(0, "-narrow"), (120, "-wide")]
     VERTICAL_BREAKPOINTS = [(0, "-low"), (34, "-tall")]
     DEFAULT_CSS = """
     DemoScreen {
-        & #stage { height: 1fr; }
-        & Challenge { height: 3fr; }
-        & #activity { height: 2fr; }
-        &.-wide #stage { layout: horizontal; }
-        &.-wide #stage > * { width: 1fr; height: 1fr; }
+        & #activity { height: 1fr; }
         & #news { padding: 0 2; max-height: 5; text-style: bold; }
-        &.-tall #news { padding: 1 3; }
         & #news.-success { background: $success 20%; }
         & #news.-error { background: $error 15%; }
+    }
+    DemoScreen.-tall {
+        & Marquee { padding: 0 3; }
+        & Marquee #title { height: 3; content-align: left middle; }
+        & Marquee #clock { display: none; }
+        & Marquee Digits { display: block; }
+        & Challenge { padding: 1 2; }
+        & Challenge #links { margin-top: 1; }
+        & #news { padding: 1 3; }
     }
     """
 
@@ -76,7 +79,7 @@ class DemoScreen(FramedScreen):
         return (self, self.logs)
 
     def compose(self) -> ComposeResult:
-        yield from (self._marquee, Container(self.challenge, self._frame, id="stage"), self._news, KeyBar())
+        yield from (self._marquee, self.challenge, self._frame, self._news, KeyBar())
 
     def on_mount(self) -> None:
         self.show.on_change = self._redraw
@@ -218,7 +221,7 @@ class DemoScreen(FramedScreen):
         if not self.is_attached:
             return
         show, starting = self.show, self.activity == "Starting"
-        waiting = "" if self.activity else self._how_to_recover()
+        waiting = "The challenge will appear here." if self.activity else self._how_to_recover()
         self.challenge.show(show.briefing if show.briefing and show.is_ready else waiting)
         self._starting.display = not show.briefing
         self._strip.show(show.public, running=starting)

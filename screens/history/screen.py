@@ -20,7 +20,7 @@ from screens.history.run_list import Listed, RunList
 from screens.run.diagnosis import DiagnosisView
 from screens.state.engine import Engine
 from screens.widgets.key_bar import KeyBar
-from screens.widgets.labels import plain, tab_line
+from screens.widgets.labels import plain, prose, tab_line
 from workbench.base.errors import UserError
 from workbench.base.events import discard
 from workbench.base.text import plural
@@ -41,8 +41,8 @@ class HistoryScreen(FramedScreen):
     BINDINGS = bindings(SCOPE)
     AUTO_FOCUS = "RunList"
     DEFAULT_CSS = """
-    HistoryScreen #runs { height: 30%; min-height: 7; }
-    HistoryScreen #nothing { padding: 1 2; color: $text-muted; }
+    HistoryScreen #runs { height: 28%; min-height: 7; }
+    HistoryScreen #nothing { display: none; padding: 1 2 0 2; color: $text-muted; }
     HistoryScreen RunDetail { height: 1fr; }
     """
 
@@ -52,20 +52,23 @@ class HistoryScreen(FramedScreen):
         self.detail = RunDetail()
         self.judged: dict[Path, Verdict] = {}  # by task
         self._engine = engine
-        self._scopes = {task.name: task, "all here": root, "everywhere": None}
+        folder = {} if root == task else {f"all in {root.name}": root}
+        self._scopes: dict[str, Path | None] = {task.name: task, **folder, "everywhere": None}
         self._scope = 0
-        self._frame = Vertical(self.list, id="runs", classes="pane")
         self._nothing = Static(id="nothing")
+        self._frame = Vertical(self._nothing, self.list, id="runs", classes="pane")
         self._judging: asyncio.Future[tuple[Verdict, RunRecord]] | None = None
 
     def performers(self) -> Iterable[object]:
         return (self, self.detail.logs, self.detail.diagnosis, self.detail.results)
 
     def compose(self) -> ComposeResult:
-        yield from (self._frame, self._nothing, self.detail, KeyBar())
+        yield from (self._frame, self.detail, KeyBar())
 
     def on_mount(self) -> None:
-        self._frame.auto_links = self.detail.display = False
+        self._frame.auto_links = False
+        hint = f"No run is on record here. Press `{key_of(self, 'widen_history')}` to look at other tasks."
+        self._nothing.update(prose(hint))
         self.action_scope(0)
         self.set_interval(_POLL_SECONDS, lambda: attempt(self, self._load))
 
@@ -178,11 +181,7 @@ class HistoryScreen(FramedScreen):
             return
         if choose or _signature(runs) != _signature(self.list.runs):
             self.list.show(runs, choose)
-        self._nothing.display = not runs
-        self.detail.display = bool(runs and self.detail.run)
-        self._nothing.update(
-            plain(f"No run is on record here. {key_of(self, 'widen_history')} looks further afield.")
-        )
+        self._nothing.display, self.detail.visible = not runs, bool(runs)
         self._describe()
 
     async def _read(self) -> None:
@@ -192,7 +191,6 @@ class HistoryScreen(FramedScreen):
         ):
             await asyncio.sleep(0.03)  # a held arrow key passes many runs
             self.detail.show(await asyncio.to_thread(read_run, chosen.record))
-            self.detail.display = True
             self.refresh_bindings()
 
     def _describe(self) -> None:
