@@ -139,9 +139,9 @@ def _cell(text: str, width: int) -> str:
     return f"{cell.plain}  "
 
 
-class _Filters(Widget):
+class FilterBar(Widget):
     ALLOW_SELECT = False
-    DEFAULT_CSS = "Results > _Filters { height: 1; padding: 0 1 0 0; }"
+    DEFAULT_CSS = "FilterBar { height: 1; padding: 0 1; }"
 
     def __init__(self, results: "Results") -> None:
         super().__init__()
@@ -174,7 +174,7 @@ class Results(Vertical):
     def __init__(self) -> None:
         super().__init__()
         self.list = ResultList()
-        self._header = _Filters(self)
+        self._header = FilterBar(self)
 
     def compose(self) -> ComposeResult:
         yield from (self._header, self.list)

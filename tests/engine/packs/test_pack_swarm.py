@@ -14,7 +14,9 @@ async def test_rows_spread_over_both_nodes_and_are_verified(tmp_path, swarm):
         choice("slow", "sleep 600", environment={"timeout_seconds": 2}),
         code("code", "echo 'def double(n): return 2 * n'"),
         terminal(
-            "terminal", 'mkdir empty; echo "echo $(cat data/n.txt)" > tool; chmod +x tool', assets=assets
+            "terminal",
+            'mkdir empty; echo "echo $(cat data/n.txt)" > tool; chmod +x tool; ./tool',
+            assets=assets,
         ),
     ]
     files = {
@@ -37,6 +39,6 @@ async def test_rows_spread_over_both_nodes_and_are_verified(tmp_path, swarm):
             "--filter",
             "event=start",
             "--filter",
-            "label=platform.challenge=workbench-pack",
+            "label=com.docker.swarm.service.id",
         )
     assert swarm.manager.docker("service", "ls", "-q") == ""

@@ -1,13 +1,16 @@
 """The agent's container for one row: its workspace, its way out if it has one, and what it leaves behind."""
 
 import asyncio
+import tarfile
 import tempfile
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
 from typing import BinaryIO, cast
 
-from workbench.base.events import Notice
+from workbench.base.events import Emit, Notice
 from workbench.base.settings import Settings
 from workbench.engine.packs.production import LARGEST_CANDIDATE, Assignment
 from workbench.engine.packs.workspace_copy import LARGEST_COPY, extract_workspace
@@ -16,7 +19,7 @@ from workbench.gateway.egress import EgressPolicy
 from workbench.gateway.proxy import EgressProxy, proxy_variables
 from workbench.gateway.relay import Relay
 from workbench.sandbox.container import Sandbox, VolumeMount
-from workbench.sandbox.docker import DockerError
+from workbench.sandbox.docker import ENGINE_FAULTS, DockerError
 from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.images import ensure_image
 from workbench.sandbox.toolbox import TOOLBOX
@@ -70,8 +73,9 @@ async def agent_room(
             scratch=(home,) if home else (),
             network_of=relay.id if relay else None,
         )
-        await stage.boot(sandbox)
         await workspace.hand_over(sandbox)
+        await stage.boot(sandbox)
+        await assignment.wait_for_turn()
         try:
             yield AgentRoom(sandbox, workspace, relay, proxy_env)
         except DockerError as error:
@@ -80,17 +84,23 @@ async def agent_room(
             raise
         if assignment.is_terminal:  # nothing of the agent's may still run when the checker's files arrive
             await stage.dismiss(sandbox)
-        await _keep_copy(assignment, workspace.loader or sandbox)
+        if folder := assignment.kept_at:
+            folder.mkdir(parents=True, exist_ok=True)
+            copy = partial(_keep_copy, workspace.loader or sandbox, workspace.root, folder, stage.emit)
+            if assignment.is_terminal:
+                await copy()
+            else:  # it is not the candidate, so the verdict need not wait for it
+                stage.last_errand = copy
 
 
-async def _keep_copy(assignment: Assignment, sandbox: Sandbox) -> None:
-    if assignment.kept_at is None:
-        return
-    with tempfile.TemporaryFile() as scratch:
-        archive = cast(BinaryIO, scratch)
-        if await sandbox.get_archive(assignment.root, archive, LARGEST_COPY):
-            trouble = await asyncio.to_thread(extract_workspace, archive, assignment.kept_at)
-        else:
-            trouble = f"it is larger than {LARGEST_COPY >> 30} GiB"
+async def _keep_copy(sandbox: Sandbox, root: str, folder: Path, emit: Emit) -> None:
+    trouble: str | None = f"it is larger than {LARGEST_COPY >> 30} GiB"
+    try:
+        with tempfile.TemporaryFile() as scratch:
+            archive = cast(BinaryIO, scratch)
+            if await sandbox.get_archive(root, archive, LARGEST_COPY):
+                trouble = await asyncio.to_thread(extract_workspace, archive, folder)
+    except (*ENGINE_FAULTS, OSError, tarfile.TarError) as error:
+        trouble = str(error)
     if trouble:
-        assignment.stage.emit(Notice(f"The copy of the workspace is incomplete: {trouble}.", "warning"))
+        emit(Notice(f"The copy of the workspace is incomplete: {trouble}.", "warning"))

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 from workbench.base.trajectory import Trajectory
 from workbench.base.verdicts import Cause, Evidence, Verdict
+from workbench.engine.packs.turns import Turn
 from workbench.formats.packs.families import TerminalTask
 from workbench.formats.packs.lanes import public_files, workspace_root
 from workbench.formats.packs.pack import Pack, Row
@@ -27,6 +28,7 @@ class Assignment:
     config: HarnessConfig
     stage: Stage
     kept_at: Path | None  # the folder on this machine that gets a copy of the workspace
+    turn: Turn | None = None
 
     @property
     def timeout(self) -> float | None:
@@ -39,6 +41,10 @@ class Assignment:
     @property
     def is_terminal(self) -> bool:
         return isinstance(self.row.spec, TerminalTask)
+
+    async def wait_for_turn(self) -> None:
+        if self.turn:
+            await self.turn.wait()
 
     async def workspace(self) -> Workspace:
         files = public_files(self.pack, self.row, self.config.task_file)

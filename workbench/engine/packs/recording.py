@@ -12,6 +12,7 @@ from workbench.base.text import mask
 from workbench.base.verdicts import RunError, Verdict
 from workbench.engine.recorder import Recorder
 from workbench.engine.records import prune
+from workbench.formats.packs.paths import OUTPUT_NAMES
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def recording(
         recorder.save_result(verdict, None)
         emit(VerdictReached(verdict))
 
-    recorder.save_task_files(folder)
+    recorder.save_task_files(folder, OUTPUT_NAMES)
     emit(RunStarted(recorder.record.id, name, action, agent))
     try:
         yield Recording(emit, conclude, recorder.record.folder)

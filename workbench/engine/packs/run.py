@@ -3,10 +3,9 @@
 import asyncio
 import hashlib
 import json
-import time
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from workbench.base.errors import UserError
@@ -15,33 +14,30 @@ from workbench.base.files import write_atomically
 from workbench.base.settings import Settings, load_settings
 from workbench.base.text import mask, plural
 from workbench.base.verdicts import Cause, RunError, Status, Verdict
+from workbench.engine.packs.attempt import Attempts
 from workbench.engine.packs.command_harness import CommandHarness
-from workbench.engine.packs.crew import Crew, crew_for, side_by_side
+from workbench.engine.packs.crew import crew_for, side_by_side
 from workbench.engine.packs.events import (
-    CommandDecided,
     ResultsSetAside,
     RowFinished,
     RowsQueued,
     RowStarted,
-    about_row,
 )
-from workbench.engine.packs.production import Assignment, Harness, Production
+from workbench.engine.packs.production import Harness
 from workbench.engine.packs.record import STATUSES, Outcome, Result, make_record, record_line
 from workbench.engine.packs.recording import recording
 from workbench.engine.packs.results import OutputFolder
+from workbench.engine.packs.turns import Turn
 from workbench.engine.packs.variables import harness_variables, secrets_among
-from workbench.engine.packs.workspace_copy import wipe
-from workbench.formats.packs.families import FAMILIES
 from workbench.formats.packs.lanes import RowDigests
 from workbench.formats.packs.pack import Pack, Row
 from workbench.formats.packs.paths import SUPERSEDED
-from workbench.formats.packs.tester import CommandConfig, Tester, TesterFields, VendorConfig, read_tester
+from workbench.formats.packs.tester import CommandConfig, Tester, VendorConfig, read_tester
 from workbench.gateway.keys import Keys
-from workbench.gateway.traffic import Traffic
 from workbench.lint.packs.linter import sound_pack_of
-from workbench.verify.packs.checks import Check
 from workbench.verify.packs.policy import DENIED, decide, denial
-from workbench.verify.packs.verifier import verify
+
+_SWARM_JOBS = 4
 
 
 @dataclass(frozen=True)
@@ -94,18 +90,18 @@ async def run_pack(path: Path, options: PackOptions, emit: Emit) -> Summary:
     harness = await _harness(tester, pack, options, variables, settings, keys)
     secrets = secrets_among(variables) | (keys.known_values() if fields.harness.type != "command" else set())
     output = OutputFolder(options.output_dir or path.parent / fields.run.output_dir)
-    jobs = (
-        options.jobs
-        or fields.run.max_workers
-        or settings.run.jobs
-        or (4 if options.backend == "swarm" else 1)
-    )
-    with recording(fields.run.id, path.parent, "run", fields.harness.type, settings, emit, secrets) as record:
+    usual_jobs = _SWARM_JOBS if options.backend == "swarm" else 1
+    jobs = options.jobs or fields.run.max_workers or settings.run.jobs or usual_jobs
+    with (
+        output.claimed(),
+        recording(fields.run.id, path.parent, "run", fields.harness.type, settings, emit, secrets) as record,
+    ):
         async with crew_for(pack, record.emit, jobs) as crew:
-            with output.claimed():
-                run = _Run(fields, pack, harness, crew, output, secrets, record.emit)
-                waiting = await asyncio.to_thread(run.take_stock, rows, options)
-                await side_by_side(run.announce(waiting), run.run_row, jobs)
+            run = _Run(Attempts(fields, pack, harness, crew, record.emit), output, secrets, jobs)
+            waiting = await asyncio.to_thread(run.take_stock, rows, options)
+            run.announce(waiting)
+            # The one more gets its container ready while it waits for its turn.
+            await side_by_side(waiting, run.run_row, jobs + 1)
         record.conclude(run.summary.verdict)
     return run.summary
 
@@ -137,18 +133,11 @@ async def _harness(
 
 
 class _Run:
-    def __init__(
-        self,
-        tester: TesterFields,
-        pack: Pack,
-        harness: Harness,
-        crew: Crew,
-        output: OutputFolder,
-        secrets: Collection[str],
-        emit: Emit,
-    ) -> None:
-        self.tester, self.pack, self.harness, self.crew = tester, pack, harness, crew
-        self.output, self.secrets, self.emit = output, secrets, emit
+    def __init__(self, attempts: Attempts, output: OutputFolder, secrets: Collection[str], jobs: int) -> None:
+        tester, pack = attempts.tester, attempts.pack
+        self.attempts, self.tester, self.pack, self.emit = attempts, tester, pack, attempts.emit
+        self.output, self.secrets = output, secrets
+        self._slots = asyncio.Semaphore(jobs)
         self.summary = Summary(tester.run.id, output.results)
         self._digests = RowDigests(pack)
         described = json.dumps(tester.harness.model_dump(serialize_as_any=True), sort_keys=True)
@@ -184,17 +173,19 @@ class _Run:
         is_still_denied = result.rule != DENIED or denial(decide(self.tester.verification, row)) is not None
         return result.status in ("passed", "failed", "pending") and is_current and is_still_denied
 
-    def announce(self, waiting: list[Row]) -> list[Row]:
+    def announce(self, waiting: list[Row]) -> None:
         for notice in self._notices:
             self.emit(notice)
         ids = tuple(row.id for row in waiting)
         self.emit(RowsQueued(ids, self.summary.counts.total(), str(self.output.results)))
-        return waiting
 
     async def run_row(self, row: Row) -> None:
-        self.emit(RowStarted(row.id))
-        digest = await asyncio.to_thread(self._digests.of, row)
-        outcome = await self._attempt(row)
+        with Turn(self._slots, lambda: self.emit(RowStarted(row.id))) as turn:
+            digest = await asyncio.to_thread(self._digests.of, row)
+            self._store(await self.attempts.make(row, self.output.workspace(row.id), turn), digest)
+
+    def _store(self, outcome: Outcome, digest: str) -> None:
+        row = outcome.row
         record = make_record(outcome, self.pack, self.tester, (digest, self._harness_digest))
         if trajectory := outcome.production.trajectory:
             (path := self.output.trajectory(row.id)).parent.mkdir(exist_ok=True)
@@ -205,35 +196,3 @@ class _Run:
         result = Result.of(json.loads(line))
         self.summary.counts[result.status] += 1
         self.emit(RowFinished(row.id, result.status, result.rule, outcome.seconds, result.verdict))
-
-    async def _attempt(self, row: Row) -> Outcome:
-        started, decisions = time.monotonic(), decide(self.tester.verification, row)
-        for decision in decisions:
-            self.emit(CommandDecided(row.id, **asdict(decision)))
-        if refused := denial(decisions):
-            return Outcome(row, Production(), refused, True, decisions, 0, None)
-        traffic, labelled = Traffic(), about_row(row.id, self.emit)
-
-        def emit(event: Event) -> None:
-            traffic.add(event)
-            labelled(event)
-
-        production, kept_at, is_verified = Production(), self.output.workspace(row.id), False
-        try:
-            async with self.crew.stage(row, emit) as stage:
-                await asyncio.to_thread(wipe, kept_at)
-                assignment = Assignment(self.pack, row, self.tester.harness.config, stage, kept_at)
-                production = await self.harness.produce(assignment)
-                check = production.failure
-                if production.candidate is not None and row.family in FAMILIES:
-                    check, is_verified = await verify(stage, self.pack, row, production.candidate), True
-        except RunError as error:
-            check = Check(error.verdict, str(error.verdict.cause))
-        if check and not check.verdict.passed:
-            denied = (
-                replace(item, text=item.text.replace("egress.allow", "allowed_domains"))
-                for item in traffic.evidence()
-            )
-            check = replace(check, verdict=check.verdict.with_evidence(*denied))
-        workspace = kept_at if kept_at.exists() else None
-        return Outcome(row, production, check, is_verified, decisions, time.monotonic() - started, workspace)

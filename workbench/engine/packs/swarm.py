@@ -26,7 +26,7 @@ from workbench.formats.packs.pack import Pack, Row
 from workbench.formats.packs.tester import CommandConfig, Tester
 from workbench.sandbox.docker import connect
 from workbench.sandbox.execs import ExecResult
-from workbench.sandbox.limits import read_settings
+from workbench.sandbox.limits import read_settings, size_in_bytes
 from workbench.sandbox.lines import LineEmitter
 from workbench.verify.packs.stage import PackLimits
 from workbench.verify.packs.workspace import Workspace
@@ -71,6 +71,7 @@ class SwarmHarness:
         folder, stage = assignment.kept_at, assignment.stage
         assert folder
         spec = await asyncio.to_thread(self._lay_out, assignment.pack, assignment.row, folder)
+        await assignment.wait_for_turn()
         log = LineEmitter("agent", stage.emit)
 
         def show(stream: Stream, text: str) -> None:
@@ -112,7 +113,12 @@ class SwarmHarness:
             if file.read_only:
                 mounts.append(DockerMount(folder / file.target, f"{root}/{file.target}"))
         command = tuple(command_argv(self.config.command))
-        return DockerRunSpec(row.environment.image or "", command, tuple(mounts), root, self.env)
+        limits = self.executor.limits
+        space = f"{root}:exec,size={size_in_bytes(limits.memory) // 2}"
+        limits = replace(limits, tmpfs=(*limits.tmpfs, space))
+        return DockerRunSpec(
+            row.environment.image or "", command, tuple(mounts), root, self.env, limits=limits
+        )
 
     def _obstacles(self, pack: Pack) -> Iterator[str]:
         tried: dict[str, str | None] = {}

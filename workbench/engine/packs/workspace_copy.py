@@ -21,7 +21,6 @@ def wipe(folder: Path) -> None:
 def extract_workspace(archive: BinaryIO, folder: Path) -> str | None:
     """Unpacks a tar of one folder. Returns what had to be left out, if anything."""
     archive.seek(0)
-    folder.mkdir(parents=True, exist_ok=True)
     left_out, links = [], []
     with tarfile.open(fileobj=archive, mode="r:") as tar:
         for member in tar:

@@ -1,6 +1,7 @@
 """The containers and volumes of one row, all in the row's image, and all removed together."""
 
 import asyncio
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, replace
 
 from workbench.base.concurrency import uninterrupted
@@ -49,6 +50,7 @@ class Stage:
         self.docker, self.image, self.limits, self.emit = docker, image, limits, emit
         self._sandboxes: list[Sandbox] = []
         self._volumes: list[str] = []
+        self.last_errand: Callable[[], Awaitable[None]] | None = None  # done just before the removal
 
     async def create(
         self,
@@ -102,6 +104,8 @@ class Stage:
         await uninterrupted(self._clear())
 
     async def _clear(self) -> None:
+        if self.last_errand:
+            await self.last_errand()
         await asyncio.gather(*(sandbox.remove() for sandbox in self._sandboxes))
         await asyncio.gather(*(remove_volume(self.docker, name) for name in self._volumes))
         self._sandboxes, self._volumes = [], []
