@@ -58,13 +58,17 @@ def _one_task(task: Path, home: Path) -> Figure:
 
 
 def _vendor_tool() -> Path:
-    """Installed once, through the user's own pip configuration, in an environment of its own."""
+    """Installed once, through the user's own configuration, in an environment of its own."""
     environment = platformdirs.user_cache_path("task-workbench") / "benchmarks" / VENDOR.replace("==", "-")
     finished = environment / "installed"
     if not finished.exists():
         print(f"Installing {VENDOR} in {environment}", file=sys.stderr)
         _run([sys.executable, "-m", "venv", "--clear", environment])
-        _run([environment / "bin" / "pip", "install", "--quiet", VENDOR])
+        python = environment / "bin" / "python"
+        # pip may fail to resolve this package's dependencies, which uv can.
+        uv = shutil.which("uv")
+        installer = [uv, "pip", "install", "--python", python] if uv else [python, "-m", "pip", "install"]
+        _run([*installer, "--quiet", VENDOR])
         finished.touch()
     return environment / "bin" / "dn"
 

@@ -15,6 +15,7 @@ from tests.support.linting import (
     verified_by,
     web,
 )
+from tests.support.tasks import SERVED
 from workbench.formats.flags import digest
 from workbench.lint.linter import lint_entry
 
@@ -43,6 +44,14 @@ FAULTY = {
     "conflict": (manifest("source", "<<<<<<< HEAD\nsource"), "yaml-syntax", "<<<<<<< HEAD", "conflict"),
     "control": (manifest("a file", "a\x1b file"), "yaml-syntax", "\x1b", "U+001B"),
     "pasted indent": (manifest("  method", "\xa0\xa0method"), "yaml-syntax", "\xa0\xa0", "no-break"),
+    "pasted space": (manifest("name: ", "name:\xa0"), "yaml-syntax", "\xa0", "no-break"),
+    "fence": (manifest("name:", "```yaml\nname:"), "yaml-syntax", "```yaml", "Markdown"),
+    "stray byte": (
+        file("task.yaml", f"# é è\n{SERVED['task.yaml']}# ".encode() + b"\xfc"),
+        "text-encoding",
+        "ü",
+        "but for this",
+    ),
     "python tag": (
         more_manifest("author: !!python/name:os.system a"),
         "yaml-syntax",

@@ -7,9 +7,10 @@ from workbench.formats.yaml_scalars import quoted
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
 _CONFLICT = re.compile(r"^<{7} .*", re.M)
-_ENTRY = re.compile(r" *(?:- +)*(?:[\w.-]+: +|- +)(?P<value>\S.*?)\s*$")
+_ENTRY = re.compile(r" *(?:- +)*(?:[\w.-]+: +|- +)(?P<value>\S(?:.*\S)?)")
 _INDENT = re.compile(r"[ \t]*")
-_PASTED_INDENT = re.compile(r"^ *\xa0[ \xa0]*", re.M)
+_PASTED_SPACE = re.compile(r"^ *(?:[\w.-]+:|-)?(\xa0[ \xa0]*)", re.M)
+_FENCE = re.compile(r"^```.*", re.M)
 _NEEDS_QUOTES = "Put the value in quotes, or under `|` on its own lines."
 
 
@@ -19,6 +20,10 @@ def syntax_problem(source: Source, within: Span, error: Exception) -> Problem:
         return _problem(Span(*control.span()), message, "Delete it. Is this a text file?")
     if conflict := _CONFLICT.search(source.text, *within):
         return _problem(Span(*conflict.span()), "A merge conflict is unresolved.", "Keep one side of it.")
+    if fence := _FENCE.search(source.text, *within):
+        return _problem(
+            Span(*fence.span()), "This is a Markdown code fence, not YAML.", "Delete both fences."
+        )
     last = max(within.start, within.start + len(source.slice(within).rstrip()) - 1)
     at, opened = (
         min(within.start + mark.index, last) if (mark := getattr(error, name, None)) else within.start
@@ -46,9 +51,9 @@ def _bad_indent_character(source: Source, at: int) -> Problem | None:
     indent = _INDENT.match(source.text, *line)
     if indent and "\t" in indent.group():
         return _problem(Span(*indent.span()), "This line is indented with a tab.", "Indent with spaces.")
-    if indent := _PASTED_INDENT.search(source.text, source.line_at(line.start - 1).start, line.end):
-        message = "This line is indented with no-break spaces, as text pasted from a web page often is."
-        return _problem(Span(*indent.span()), message, "Type ordinary spaces instead.")
+    if indent := _PASTED_SPACE.search(source.text, source.line_at(line.start - 1).start, line.end):
+        message = "This line has no-break spaces, as text pasted from a web page often does."
+        return _problem(Span(*indent.span(1)), message, "Type ordinary spaces instead.")
     if source.text[at : at + 1] == "\t":
         return _problem(Span(at, at + 1), "YAML does not allow a tab here.", "Use a space.")
     return None

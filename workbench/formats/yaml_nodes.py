@@ -102,12 +102,9 @@ class Document:
         skipped = written.find("\n") + 1 if node.style in ("|", ">") else 0
         if not piece or written.count(piece, skipped) != node.text.count(piece):
             return node.narrow_span
-        found = written.find(piece, skipped)
-        for _ in range(node.text.count(piece, 0, start)):
-            found = written.find(piece, found + len(piece))
-        if found < 0:
-            return node.narrow_span
-        return Span(node.span.start + found, node.span.start + found + len(piece))
+        rest = written[skipped:].split(piece, node.text.count(piece, 0, start) + 1)[-1]
+        stop = node.span.start + len(written) - len(rest)
+        return Span(stop - len(piece), stop)
 
 
 def dotted(keys: Keys) -> str:

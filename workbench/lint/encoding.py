@@ -15,10 +15,27 @@ def encoding_problems(source: Source) -> list[Problem]:
         span = Span(*foreign.span())
         message = f"The file is not UTF-8, and was read as {saved.encoding_name}."
         remedy = f"If `{foreign.group()[:20]}` is not what you wrote, save it as UTF-8 from your own editor."
-        if not _reads_as_western(source.text):
+        if stray := _stray_bytes(source):
+            span, message = (
+                stray,
+                f"The file is UTF-8 but for this, so all of it was read as {saved.encoding_name}.",
+            )
+            remedy = "Type this character again in an editor that saves UTF-8."
+        if stray or not _reads_as_western(source.text):
             return [Problem("text-encoding", span, message, remedy, is_error=False)]
     fix = Fix("Save as UTF-8", source.path, to_utf8=True)
     return [Problem("text-encoding", span, message, remedy, fix, is_error=False)]
+
+
+def _stray_bytes(source: Source) -> Span | None:
+    """The first that are not UTF-8, if most of the file's accents are. One character stands for one byte."""
+    data = source.text.encode(source.saved.encoding, "replace")
+    lenient = data.decode(errors="replace")
+    broken = lenient.count("\ufffd")
+    if not 0 < broken <= len(re.findall(r"[^\x00-\x7f]", lenient)) / 2:
+        return None
+    start = len(lenient.partition("\ufffd")[0].encode())
+    return Span(start, start + 1)
 
 
 def _reads_as_western(text: str) -> bool:

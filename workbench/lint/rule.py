@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING
 
 from workbench.formats.source import Fix, Problem, Source, Span
@@ -10,6 +11,8 @@ from workbench.lint.diagnostic import Diagnostic, Severity
 
 if TYPE_CHECKING:
     from workbench.lint.context import TaskContext
+
+MAX_FINDINGS = 200  # of one rule in one task, so that a generated file cannot stall the editor
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Rule:
         return Diagnostic.at(source, span, severity or self.severity, self.name, message, help, fix)
 
     def run(self, task: "TaskContext") -> Iterator[Diagnostic]:
-        for found in self.check(task) if self.check else ():
+        for found in islice(self.check(task) if self.check else (), MAX_FINDINGS):
             yield self.at(found.source, found.span, found.message, found.help, found.fix, found.severity)
 
 

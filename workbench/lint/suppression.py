@@ -7,9 +7,11 @@ of text, where YAML has no comments. One on a line of its own covers the next li
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 from workbench.formats.source import Source, Span
 from workbench.lint.diagnostic import Diagnostic
+from workbench.lint.rule import MAX_FINDINGS
 
 _COMMENT = re.compile(r"(?<!\S)#[ \t]*workbench:[ \t]*ignore\[([^\]\n]*)\]")
 
@@ -27,7 +29,7 @@ def suppressions(source: Source) -> Iterator[Suppression]:
     if "workbench:" not in source.text:
         return
     lines = source.text.split("\n")
-    for comment in _COMMENT.finditer(source.text):
+    for comment in islice(_COMMENT.finditer(source.text), MAX_FINDINGS):
         names = re.compile(r"[^\s,]+").finditer(source.text, *comment.span(1))
         first = source.position(comment.start())[0]
         yield Suppression(

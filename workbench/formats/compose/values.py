@@ -11,7 +11,7 @@ from workbench.formats.wording import described
 Fault = tuple[Setting, str, str]  # the place, the message and the remedy
 
 _TIME = (
-    r"0|[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)(ns|us|µs|ms|s|m|h|d|w))+",
+    r"0|[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(ns|us|µs|ms|s|m|h|d|w))+",
     "a length of time",
     "Write it like `5s` or `1m30s`.",
 )
@@ -20,7 +20,7 @@ _SIZE = (
     "an amount of memory",
     "Write it like `512m` or `2g`.",
 )
-_NUMBER = (r"[-+]?[0-9]*\.?[0-9]*", "a number", "Write it in digits.")
+_NUMBER = (r"[-+]?[0-9]*(\.[0-9]*)?", "a number", "Write it in digits.")
 _SWITCH = (r"(?i)true|false|yes|no|on|off|y|n", "`true` or `false`", "Write one of the two.")
 _FORMS: dict[tuple[str, ...], tuple[str, str, str]] = {
     **{("healthcheck", key): _TIME for key in ("interval", "timeout", "start_period", "start_interval")},
@@ -102,7 +102,7 @@ def _commands(service: Service) -> Iterator[Fault]:
 def shell_operator(command: str) -> re.Match[str] | None:
     """The first `&&`, `|`, `;` or `>` outside quotes. Compose stops reading a command there."""
     tokens = re.finditer(
-        r"""\\.|"(?:\\.|[^"\\])*"|'[^']*'|`[^`]*`|\$\([^)]*\)|(?P<open>["'])|([;&|<>]+)""", command, re.S
+        r"""\\.|"(?:\\.|[^"\\])*"|'[^']*'|`[^`]*`|\$\([^()]*\)|(?P<open>["'])|([;&|<>]+)""", command, re.S
     )
     first = next((token for token in tokens if token.lastindex), None)
     return first if first and not first["open"] else None
