@@ -46,13 +46,13 @@ class Stack:
         services: Config = {}
         # Compose 1.29 takes `service:NAME` for the default bridge unless NAME is running. So a container
         # that shares a namespace is created after the one that has it, and is given its id.
-        while ready := {
-            name: service | {key: f"container:{self.named(host)[0].id}" for key, host in shared.items()}
-            for name, service in confined["services"].items()
-            if name not in services
-            if all(host in services for host in (shared := shared_namespaces(service)).values())
-        }:
-            services |= ready
+        sharing = {name: shared_namespaces(service) for name, service in confined["services"].items()}
+        while ready := [name for name, hosts in sharing.items() if services.keys() >= {*hosts.values()}]:
+            for name in ready:
+                modes = {
+                    key: f"container:{self.named(host)[0].id}" for key, host in sharing.pop(name).items()
+                }
+                services[name] = confined["services"][name] | modes
             self._confined = confined | {"services": services}
             await self._create_missing()
         order = list(confined["services"])
