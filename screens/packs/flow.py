@@ -43,7 +43,7 @@ class _Pack:
 class Packs(Flow):
     def __init__(self, screen: "MainScreen") -> None:
         super().__init__(screen)
-        self.pane = PackRunPane(self._follow_table)
+        self.pane = PackRunPane(self._row_chosen)
         self.preview = RowPreview()
         self._packs: dict[Path, _Pack] = {}
         self._explained: object = None
@@ -116,6 +116,12 @@ class Packs(Flow):
         self.preview.show(
             reading.view(row) if row else "A row is shown here once the cursor is on a sound one."
         )
+
+    def _row_chosen(self) -> None:
+        self._follow_table()
+        reading = self._pack.reading
+        if reading and self.pane.has_focus_within and (row := reading.row(self._pack.table.chosen or "")):
+            self.preview.show(reading.view(row))
 
     def _follow_table(self) -> None:
         table = self._pack.table

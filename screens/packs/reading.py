@@ -12,7 +12,7 @@ from workbench.formats.packs.prompts import prompt_for
 from workbench.formats.packs.tester import Tester
 from workbench.formats.source import Buffers
 
-_LANES = {"evaluation_inputs": "only the verifier's container", "hidden": "no container"}
+_LANES = {"evaluation_inputs": "the verifier alone gets", "hidden": "no container gets"}
 
 
 class RowPlace(NamedTuple):
@@ -81,17 +81,19 @@ class Reading:
         task_file, root = harness.config.task_file if harness else paths.TASK_FILE, lanes.workspace_root(row)
         files = [
             file.target + (" (read-only)" if file.read_only else "")
-            for file in lanes.public_files(self.pack, row, task_file)[1:]
+            for file in lanes.public_files(self.pack, row, task_file)
+            if isinstance(file.content, Path)
         ]
+        files.append(f"{paths.PUBLIC_LANE}/<key>.json")
         if row.environment.materialize_workdir_from_image:
             files.append("and what the image has there")
         hidden: dict[str, dict[str, Any]] = {}
         for resource in lanes.resources(row):
             if resource.visibility != "public":
-                hidden.setdefault(f"in {_LANES[resource.visibility]}", {})[resource.name] = resource.value
+                hidden.setdefault(_LANES[resource.visibility], {})[resource.name] = resource.value
         if row.spec.metadata:
-            hidden.setdefault(f"in {_LANES['hidden']}", {})["metadata"] = row.spec.metadata
-        image = f"built from {row.environment.build}" if row.environment.build else row.environment.image
+            hidden.setdefault(_LANES["hidden"], {})["metadata"] = row.spec.metadata
+        image = f"built from {row.environment.build}/" if row.environment.build else row.environment.image
         return RowView(
             row.id,
             f"{row.family} · {image or 'no image'}",

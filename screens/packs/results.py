@@ -28,8 +28,9 @@ _LOOKS = {
     "not run": ("-", "muted"),
 }
 _FILTERS = ("passed", "failed", "error", "pending")
-_WIDEST_ID = 28
-_WIDEST_RULE = 22
+_NARROWEST = ("running", "", "")
+_WIDEST_CELL = 28
+_SHORTEST_MESSAGE = 22
 
 
 class ResultList(ScrollView, can_focus=True):
@@ -60,7 +61,7 @@ class ResultList(ScrollView, can_focus=True):
         self.table = ResultTable()
         self.placeholder = ""
         self._cursor = 0
-        self._widths = (0, 0)
+        self._widths = [0, 0, 0]
 
     def show(self, table: ResultTable) -> None:
         """The cursor stays on its row while others come and go."""
@@ -97,11 +98,10 @@ class ResultList(ScrollView, can_focus=True):
     def render_lines(self, crop: Region) -> list[Strip]:
         top = self.scroll_offset.y
         lines = [self.table.lines[row] for row in self.table.shown[top : top + self.size.height]]
-        words = [self.table.word(line.status) for line in lines]
-        self._widths = (
-            max(map(len, [*words, "running"])),
-            min(max((len(x.row) for x in lines), default=0), _WIDEST_ID),
+        columns = zip(
+            *[(self.table.word(line.status), line.row, line.rule) for line in lines], _NARROWEST, strict=True
         )
+        self._widths = [min(max(map(len, cells)), _WIDEST_CELL) for cells in columns]
         return super().render_lines(crop)
 
     def render_line(self, y: int) -> Strip:
@@ -118,15 +118,17 @@ class ResultList(ScrollView, can_focus=True):
 
     def _text(self, line: Line) -> Text:
         (sign, role), muted = _LOOKS.get(line.status, _LOOKS["pending"]), ink(self, "muted")
-        return Text.assemble(
+        text = Text.assemble(
             " ",
             (_cell(f"{sign} {self.table.word(line.status)}", self._widths[0] + 2), ink(self, role)),
             _cell(line.row, self._widths[1]),
             (f"{'' if line.seconds is None else f'{line.seconds:.1f}s':>6}  ", muted),
-            (_cell(line.rule, _WIDEST_RULE), ink(self, "accent")),
-            (_one_line(line.verdict.message) if line.verdict else "", muted),
+            (_cell(line.rule, self._widths[2]), ink(self, "accent")),
             end="",
         )
+        if line.verdict and self.size.width - text.cell_len >= _SHORTEST_MESSAGE:
+            text.append(_one_line(line.verdict.message), muted)
+        return text
 
 
 def _one_line(text: str) -> str:

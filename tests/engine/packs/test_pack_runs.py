@@ -9,7 +9,10 @@ import pytest
 from tests.support.cli import COMMAND, workbench
 from tests.support.listeners import website
 from tests.support.packs import choice, outcomes, read_records, run, write_pack
+from tests.support.swarm import private_engine
 from workbench.base.errors import UserError
+from workbench.base.events import Output
+from workbench.base.verdicts import RunError
 from workbench.engine.packs.events import RowsQueued
 from workbench.engine.packs.results import OutputFolder
 from workbench.sandbox.ownership import OWNER, process_mark
@@ -195,6 +198,21 @@ def test_ctrl_c_removes_everything_and_says_how_to_go_on(tmp_path):
         assert "--resume" in process.stderr.read()
     assert (process.returncode, objects_of(mark)) == (130, [])
     assert (tmp_path / "out" / "agent-trace.log").read_text() == "[a] started\n"
+
+
+@pytest.mark.docker
+async def test_losing_the_engine_ends_the_run_and_blames_no_row(tmp_path, monkeypatch):
+    write_pack(tmp_path, [choice("a"), choice("b", "echo now; sleep 600"), choice("c")])
+    with private_engine() as engine:
+        engine.use(monkeypatch)
+
+        def pull_the_plug(event):
+            if isinstance(event, Output) and event.lines == ("[b] now",):
+                engine.stop()
+
+        with pytest.raises(RunError, match="stopped answering"):
+            await run(tmp_path, pull_the_plug, jobs=1)
+    assert outcomes(read_records(tmp_path)) == {"a": "passed choice_label"}
 
 
 @pytest.mark.parametrize(

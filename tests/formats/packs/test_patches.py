@@ -79,6 +79,15 @@ def test_sensitive_paths_need_allowing(path):
     assert PatchPolicy(allow_sensitive_paths=[path]).screen(new_file(path)).failure_reason is None
 
 
+@pytest.mark.parametrize(
+    "path", ["unittest.py", "pluggy/__init__.py", "p.dist-info/entry_points.txt", ".pytest.ini"]
+)
+def test_a_patch_may_not_add_what_the_test_runner_would_load(path):
+    assert PatchPolicy().screen(new_file(path)).failure_reason == VIOLATION
+    assert PatchPolicy().screen(new_file(f"app/{path.replace('-info', '')}")).failure_reason is None
+    assert PatchPolicy().screen(FIX.replace("app.py", path)).failure_reason is None
+
+
 @pytest.mark.parametrize("path", ["src/ci/x.py", "testing/a.py", "test_app.py", "latest/a.py", "shell.py"])
 def test_lookalikes_are_not_sensitive(path):
     assert not is_sensitive(path)

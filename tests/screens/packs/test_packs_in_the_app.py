@@ -1,7 +1,13 @@
+import re
+import shutil
+from pathlib import Path
+
 import pytest
 
 from tests.support.app import LARGE, SMALL, open_app
 from tests.support.packs import choice, code, read_records, write_pack
+from tests.support.snapshots import assert_snapshot
+from workbench.base.folders import samples_folder
 
 ROWS = [choice("right"), choice("wrong", "echo A"), choice("[/bold]", "printf '\\033[2J[red]B'")]
 
@@ -92,3 +98,24 @@ async def test_a_run_can_be_cancelled_and_resumed(tmp_path):
         await user.do("resume")
         await user.sees("3 rows: 3 passed")
     assert read_records(tmp_path)["quick"] == first["quick"]
+
+
+def drawn(user, widget):
+    region = widget.region
+    lines = user.text.split("\n")[region.y : region.bottom]
+    return "\n".join(line[region.x : region.right].rstrip() for line in lines).rstrip() + "\n"
+
+
+async def test_the_results_and_the_preview_look_as_they_did(tmp_path):
+    shutil.copytree(samples_folder() / "packs" / "network-quiz", tmp_path / "quiz", ignore=lambda *_: ["out"])
+    async with open_app(tmp_path / "quiz", (100, 36)) as user:
+        await finished(user, "f5")
+        await user.do("show_results")
+        await user.press("down", "down")
+        await user.sees("9 of 9 rows proven")
+        results = re.sub(r"\d\.\ds", "0.0s", drawn(user, user.main.packs.pane.results))
+        await user.do("show_preview")
+        await user.press("f12")
+        await user.until(lambda: re.search("The agent gets +◌ Stays hidden", user.text))
+        picture = f"{results}\n{drawn(user, user.main.packs.preview)}"
+    assert_snapshot(picture.rstrip(), Path(__file__).with_name("network_quiz.txt"))

@@ -121,7 +121,11 @@ async def test_broken_tests_are_no_wrong_answer(tmp_path):
     await judged(
         tmp_path,
         {
-            "never-called": ("infra_error no_test_ran", RIGHT, "def check():\n    assert double(4) == 8"),
+            "never-called": (
+                "infra_error no_test_ran",
+                "ABOUT = 1",
+                "ABOUT = 0\ndef check(): assert double(4)",
+            ),
             "syntax": ("infra_error tests_broken", RIGHT, "assert ("),
             "module": ("infra_error tests_broken", RIGHT, "import absent\nassert double(4)"),
         },

@@ -25,7 +25,7 @@ def explain_record(record: Mapping[str, Any], pack: Pack, row: Row | None) -> Ve
     output = "\n".join(text.strip() for text in said if text.strip() and text != candidate)
     workspace = record.get("candidate_workspace")
     return verdict.with_evidence(
-        *([Evidence("Agent's output", last_lines(output))] if output else []),
+        *([Evidence("Agent", last_lines(output))] if output else []),
         *([Evidence("Workspace", str(workspace))] if workspace else []),
     )
 
@@ -40,11 +40,12 @@ def explain_check(check: Check, pack: Pack, row: Row | None, candidate: str | No
     elif candidate:
         found.append(Evidence("Candidate", shorten(reveal(candidate.strip()[:1000]), 600)))
     found += check.verdict.evidence
+    if output := f"{check.stdout.rstrip()}\n{check.stderr}".strip():
+        found.append(Evidence("Verifier", last_lines(output, 30)))
+    found += code
     if row:
         found.append(Evidence("Row", row.id, os.path.relpath(pack.source.path, pack.folder), row.line))
-    if output := f"{check.stdout.rstrip()}\n{check.stderr}".strip():
-        found.append(Evidence("Verifier's output", last_lines(output, 30)))
-    return replace(check.verdict, evidence=(*found, *code))
+    return replace(check.verdict, evidence=tuple(found))
 
 
 def _expectations(row: Row) -> Iterator[Evidence]:

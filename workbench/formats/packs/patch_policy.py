@@ -1,6 +1,7 @@
 """Which files a candidate's patch may touch."""
 
 import re
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase, translate
@@ -15,6 +16,11 @@ _SENSITIVE_NAMES = """
     noxfile.* *.lock *.sh *.bash *.zsh sitecustomize.py usercustomize.py *.pth
 """
 _SENSITIVE_NAME = re.compile("|".join(map(translate, _SENSITIVE_NAMES.split())))
+# `python -m pytest` looks in the repository first, for modules and for plugins.
+_RUNNER_MODULES = {"_pytest", "pluggy", "iniconfig", "py", "packaging", "pygments", *sys.stdlib_module_names}
+_AT_THE_TOP = re.compile(
+    r"(\w+)(?:/__init__)?\.(?:py|pyc|(?:[\w-]+\.)?so)|.*-info/entry_points\.txt|\.pytest\.\w+"
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,8 @@ class PatchPolicy:
         ]
         paths = tuple(sorted({path for file in kept for path in file.paths}))
         dropped = tuple(sorted(everything.difference(paths)))
-        denied = {path: why for path in paths if (why := self._objection(path))}
+        new = {path for file in kept if file.is_new for path in file.paths}
+        denied = {path: why for path in paths if (why := self._objection(path, is_new=path in new))}
         denied |= {path: why for path in sorted(everything) if (why := _never_allowed(path))}
         if denied:
             path, why = next(iter(denied.items()))
@@ -60,11 +67,15 @@ class PatchPolicy:
             return ScreenedPatch("", paths, dropped, {}, "empty_filtered_candidate_patch", message)
         return ScreenedPatch("".join(file.text for file in kept), paths, dropped)
 
-    def _objection(self, path: str) -> str | None:
+    def _objection(self, path: str, *, is_new: bool) -> str | None:
         if self.allow_paths and not _matches(path, self.allow_paths):
             return "matches nothing in allow_paths"
-        if is_sensitive(path) and not _matches(path, self.allow_sensitive_paths):
+        if _matches(path, self.allow_sensitive_paths):
+            return None
+        if is_sensitive(path):
             return "is a test, build or CI file, and is not in allow_sensitive_paths"
+        if is_new and _reaches_the_runner(path):
+            return "would be loaded by Python's test runners, and is not in allow_sensitive_paths"
         return None
 
 
@@ -75,6 +86,11 @@ def is_sensitive(path: str) -> bool:
         or not _SENSITIVE_FOLDERS.isdisjoint(parts)
         or bool(_SENSITIVE_NAME.match(parts[-1]))
     )
+
+
+def _reaches_the_runner(path: str) -> bool:
+    match = _AT_THE_TOP.fullmatch("/".join(_parts(path)))
+    return match is not None and match[1] in (None, *_RUNNER_MODULES)
 
 
 def _never_allowed(path: str) -> str | None:

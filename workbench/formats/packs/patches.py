@@ -19,6 +19,7 @@ class NonCanonicalPatchError(ValueError):
 class FilePatch:
     lines: list[str] = field(default_factory=list)
     paths: set[str] = field(default_factory=set)
+    is_new: bool = False  # it makes a file, or moves or copies one
 
     @property
     def text(self) -> str:
@@ -51,8 +52,10 @@ def split_patch(text: str) -> list[FilePatch]:
             continue
         elif hunk := _HUNK.match(line):
             old, new = int(hunk[1] or 1), int(hunk[2] or 1)
+            files[-1].is_new |= line.startswith("@@ -0,0 ")
         else:
             old = new = 0
+            files[-1].is_new |= line.startswith(("new file", "rename ", "copy ", "--- /dev/null"))
             files[-1].paths |= _line_paths(line.removesuffix("\r"))
         files[-1].lines.append(line)
     if not files:

@@ -10,6 +10,7 @@ import collections
 import contextlib
 import datetime
 import decimal
+import dis
 import fractions
 import importlib
 import json
@@ -175,7 +176,8 @@ def run_tests(job: Dict[str, Any], candidate: Candidate) -> Tuple[str, str]:
     except Exception as error:
         own_import = isinstance(error, ImportError) and error is not candidate.raised
         return "tests_broken" if own_import else "tests_failed", explain(error)
-    read_a_value = any(not callable(exposed[name]) for name in exposed.keys() & set(code.co_names))
+    read = {step.argval for step in dis.get_instructions(code) if step.opname == "LOAD_NAME"}
+    read_a_value = any(not callable(exposed[name]) for name in read.intersection(exposed))
     return ("passed", "") if candidate.calls or asserts.count or read_a_value else ("no_test_ran", "")
 
 
