@@ -131,6 +131,7 @@ async def test_a_running_job_is_listed_keeps_its_name_and_goes_when_cancelled(ex
             await executor.arun(spec, 60)
         [listed] = executor.list_containers("j1")
         assert (listed.container_name, listed.image, listed.task_id) == (spec.name, IMAGE, "t1")
+        assert listed.status in ("starting", "running")
         assert listed.labels == labels | {"platform.challenge": challenge}
         assert executor.list_containers("another") == []
         assert not task.done()
@@ -204,7 +205,7 @@ def test_a_job_that_forges_its_return_changes_nothing(executor, tmp_path):
     (tmp_path / "file").write_text("mine")
     script = r"""
         rm /out/file; mark=$(tr '\0' '\n' < /proc/1/cmdline | sed -n 's/^wb_mark=//p')
-        printf "@@$mark:%s\n" "exit 0 - 0" "gone 0" finished
+        printf "@@$mark:%s\n" "exit - 0" "gone 0" finished
     """
     with pytest.raises(DockerExecutorError, match="corrupt"):
         executor.run(shell(script, mounts=(DockerMount(tmp_path, "/out", read_only=False),)), 60)

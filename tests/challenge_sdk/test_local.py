@@ -149,9 +149,14 @@ def test_ctrl_c_removes_the_job(cli, challenge):
     assert cli.list_containers() == []
 
 
-def test_clean_removes_the_job_of_a_killed_process(cli, challenge):
+@pytest.mark.parametrize("by", ["clean", "the next program"])
+def test_the_job_of_a_killed_process_is_removed(cli, challenge, by):
     with sleeper(challenge) as process:
         wait_until(cli.list_containers, "the job")
         process.kill()
-    assert workbench("clean").returncode == 0
+    if by == "clean":
+        assert workbench("clean").returncode == 0
+    else:
+        program = "from workbench.challenge_sdk import *; DockerExecutor('other').list_containers()"
+        subprocess.run([sys.executable, "-c", program], check=True)
     assert cli.list_containers() == []

@@ -4,7 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from workbench.base.folders import config_folder
+from workbench.base.settings import user_settings_path
+from workbench.challenge_sdk._broker.tokens import default_token_folder
 from workbench.sandbox.limits import DockerExecutorError
 
 _SYSTEM = ("/boot", "/dev", "/etc", "/proc", "/run", "/sys", "/var/run", "/var/lib/docker", "/var/spool")
@@ -41,7 +42,7 @@ def checked_source(source: Path, read_only: bool, roots: Sequence[Path | str]) -
 
 def _guarded(read_only: bool) -> list[Path]:
     places = (*_SYSTEM, *(() if read_only else _PROGRAMS), *(f"~/{name}" for name in _IN_HOME))
-    return [_real(place) for place in (*places, config_folder())]
+    return [_real(place) for place in (*places, default_token_folder(), user_settings_path())]
 
 
 def _overlap(path: Path, place: Path) -> bool:

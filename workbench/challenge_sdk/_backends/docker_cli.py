@@ -27,6 +27,12 @@ class Reply:
     stdout: str
     stderr: str
 
+    def objects(self) -> list[dict[str, Any]]:
+        try:
+            return list(json.loads(self.stdout))
+        except (ValueError, TypeError):
+            raise self.failure("Docker's answer is not the JSON that was expected") from None
+
     def failure(self, what: str) -> DockerExecutorError:
         return DockerExecutorError(f"{what}: {printable(last_lines(self.stderr, 5)) or f'code {self.code}'}")
 
@@ -101,8 +107,7 @@ class DockerCli:
             reply = await self.call("image", "inspect", name)
         if reply.code:
             raise reply.failure(f"Docker could not look at the image {name}")
-        image: dict[str, Any] = json.loads(reply.stdout)[0]
-        return image
+        return reply.objects()[0]
 
     async def pull(self, name: str, policy: str | None) -> None:
         if policy == "Never":

@@ -1,7 +1,6 @@
 """The `cli` backend: one container on the local engine for each job."""
 
 import asyncio
-import json
 import logging
 import os
 from collections.abc import AsyncIterator, Sequence
@@ -9,7 +8,7 @@ from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from workbench.base.concurrency import uninterrupted
+from workbench.base.concurrency import together, uninterrupted
 from workbench.challenge_sdk._backends.docker_cli import DockerCli, as_the_image_would
 from workbench.challenge_sdk._backends.local_flags import (
     container_flags,
@@ -17,13 +16,23 @@ from workbench.challenge_sdk._backends.local_flags import (
     repeated,
     split_variables,
 )
-from workbench.challenge_sdk._job import KILLED, TIMED_OUT, Job, Outcome, Selection, describe, fit_and_tell
+from workbench.challenge_sdk._job import (
+    CHALLENGE,
+    KILLED,
+    TIMED_OUT,
+    Job,
+    Outcome,
+    Selection,
+    describe,
+    fit_and_tell,
+)
 from workbench.challenge_sdk._output import Output, Sink
 from workbench.challenge_sdk._transport.report import NotStarted, Report
 from workbench.challenge_sdk._transport.wrapper import PACKING_SECONDS, SHELL, wrap
 from workbench.challenge_sdk._types import DockerContainerInfo, DockerRunSpec
 from workbench.sandbox.endpoint import resolve_endpoint
 from workbench.sandbox.limits import DockerExecutorError
+from workbench.sandbox.ownership import OWNER, is_abandoned
 
 _NOT_RUNNABLE = (126, 127)
 
@@ -78,7 +87,7 @@ class LocalBackend:
 
     async def find(self, selection: Selection) -> list[DockerContainerInfo]:
         cli = (await self._engine()).cli
-        identifiers = await _identifiers(cli, selection)
+        identifiers = await _identifiers(cli, selection.label_filters)
         return [
             describe(found["Id"], found["State"]["Status"], found["Created"], found["Config"]["Labels"])
             for found in await _inspect(cli, identifiers)
@@ -86,7 +95,7 @@ class LocalBackend:
 
     async def remove(self, selection: Selection) -> None:
         cli = (await self._engine()).cli
-        await _remove(cli, await _identifiers(cli, selection))
+        await _remove(cli, await _identifiers(cli, selection.label_filters))
 
     async def _run_plain(self, cli: DockerCli, job: Job, output: Output) -> Outcome:
         if job.spec.image_pull_policy == "Always":
@@ -142,12 +151,12 @@ class LocalBackend:
                 logging.getLogger("workbench.challenge_sdk").warning("%s Run `workbench clean`.", error)
 
     async def _engine(self) -> _Engine:
-        """Asked once in a process: asking for every job would cost a fifth of a short one."""
+        """Looked at once in a process, since doing so for every job would slow a short one down."""
         key = (self._program, *(f"{k}={v}" for k, v in os.environ.items() if k.startswith("DOCKER_")))
         if key in _known_engines:
             return _known_engines[key]
         cli = DockerCli(self._program, await asyncio.to_thread(resolve_endpoint))
-        reply = await cli.call("info", "--format", "{{.NCPU}} {{.MemTotal}}")
+        reply, _ = await together(cli.call("info", "--format", "{{.NCPU}} {{.MemTotal}}"), _sweep(cli))
         with suppress(ValueError):
             cpus, memory = map(int, reply.stdout.split())
             if cpus:
@@ -175,8 +184,15 @@ async def _attend(cli: DockerCli, container: str, sink: Sink, stdin: bytes | Non
     return _Exit(state["ExitCode"], state["OOMKilled"] and state["ExitCode"] != 0)
 
 
-async def _identifiers(cli: DockerCli, selection: Selection) -> list[str]:
-    filters = repeated("--filter", [f"label={pair}" for pair in selection.label_filters])
+async def _sweep(cli: DockerCli) -> None:
+    """Removes the jobs of processes that were killed. Nothing else would end them."""
+    with suppress(DockerExecutorError):  # the caller's own job reports an engine that is in trouble
+        jobs = await _inspect(cli, await _identifiers(cli, [CHALLENGE, OWNER]))
+        await _remove(cli, [job["Id"] for job in jobs if is_abandoned(job["Config"]["Labels"])])
+
+
+async def _identifiers(cli: DockerCli, labels: list[str]) -> list[str]:
+    filters = repeated("--filter", [f"label={pair}" for pair in labels])
     if (reply := await cli.call("ps", "--all", "--quiet", "--no-trunc", *filters)).code:
         raise reply.failure("Docker could not list the jobs")
     return reply.stdout.split()
@@ -189,8 +205,7 @@ async def _inspect(cli: DockerCli, containers: list[str]) -> list[dict[str, Any]
     reply = await cli.call("container", "inspect", *containers)
     if reply.code and "no such" not in reply.stderr.lower().replace("no such file", ""):
         raise reply.failure("The Docker engine stopped answering")
-    found: list[dict[str, Any]] = json.loads(reply.stdout)
-    return found
+    return reply.objects()
 
 
 async def _remove(cli: DockerCli, containers: list[str]) -> None:

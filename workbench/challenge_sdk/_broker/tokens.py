@@ -7,12 +7,17 @@ import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from workbench.base.folders import config_folder
 from workbench.challenge_sdk._rules import NAME, check_name
 from workbench.formats.text import decode
 from workbench.sandbox.limits import DockerExecutorError
 
 _TOKEN = re.compile(r"[!-~]{1,1024}")
 _SHORTEST = 16
+
+
+def default_token_folder() -> Path:
+    return config_folder() / "broker-tokens"
 
 
 def read_token(path: Path) -> str:

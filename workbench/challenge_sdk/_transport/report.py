@@ -61,7 +61,7 @@ class Report:
         self._unfinished = set(STREAMS)
         self._awaited = {index for index, parcel in enumerate(job.parcels) if not parcel.read_only}
         self._refusal: tuple[str, str] | None = None
-        self._end: tuple[int, float | None, float | None] | None = None
+        self._end: tuple[float | None, float | None] | None = None
         self._section: _Section | None = None
         self._returned: dict[int, bytes] = {}
         self._notes: list[str] = []
@@ -89,12 +89,12 @@ class Report:
                 await self._text(stream, rest)
         if self._refusal:
             raise NotStarted(*self._refusal, self._stderr())
-        if exit_code is None and not self._end:
+        if exit_code is None and not (self._end and self._awaited):
             lost = ("The job could not be stopped in time, so no mount came back.",) if self._awaited else ()
-            return Outcome(TIMED_OUT, timed_out=True, warnings=lost)
-        if self._awaited or (not self.start and exit_code != KILLED):
+            return Outcome(TIMED_OUT, timed_out=True, warnings=lost, returned=self._returned)
+        if exit_code is None or self._awaited or (not self.start and exit_code != KILLED):
             raise self._cut(exit_code, oom_killed)
-        code, ended, kills = self._end or (exit_code or 0, None, None)
+        ended, kills = self._end or (None, None)
         began = self.start.uptime if self.start else None
         timed_out = began is not None and ended is not None and round(ended - began, 2) >= self._allowed
         if kills is not None:
@@ -104,9 +104,9 @@ class Report:
             warnings.append("The end of the job's output did not arrive.")
         if timed_out:
             return Outcome(TIMED_OUT, True, False, tuple(warnings), self._returned)
-        if code == KILLED and oom_killed is None:
+        if exit_code == KILLED and oom_killed is None:
             warnings.append(UNKNOWN_MEMORY_KILL)
-        return Outcome(code, False, bool(code and oom_killed), tuple(warnings), self._returned)
+        return Outcome(exit_code, False, bool(exit_code and oom_killed), tuple(warnings), self._returned)
 
     @property
     def _allowed(self) -> int:
@@ -132,12 +132,14 @@ class Report:
             match line.split(" "):
                 case ["finished"] if stream in self._unfinished:
                     self._unfinished.remove(stream)
+                case _ if stream == "stderr":
+                    raise ValueError("a marker is out of place")
                 case ["refused", reason, *subject] if not self.start and reason in _REFUSALS:
                     self._refusal = reason, printable(" ".join(subject))
                 case ["start", *facts] if not self.start:
                     self.start = Start(*map(_number, facts))
-                case ["exit", code, uptime, kills] if self.start and not self._end:
-                    self._end = int(code), _number(uptime), _number(kills)
+                case ["exit", uptime, kills] if self.start and not self._end:
+                    self._end = _number(uptime), _number(kills)
                 case [word, index, *details] if self._end and int(index) in self._awaited:
                     self._mount_marker(word, int(index), details)
                 case _:

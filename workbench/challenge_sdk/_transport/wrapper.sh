@@ -117,7 +117,7 @@ wb_tries=0
 while [ $((wb_tries += 1)) -lt 50000 ] && kill_the_rest; do wait; done
 
 look_up /sys/fs/cgroup/memory.events oom_kill || look_up /sys/fs/cgroup/memory/memory.oom_control oom_kill
-say exit "$wb_code" "$wb_ended" "$wb_value"
+say exit "$wb_ended" "$wb_value"
 say finished >&3
 pack_mounts
 say finished

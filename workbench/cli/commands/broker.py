@@ -97,11 +97,14 @@ def _configure(
     backend: str | None,
     **policy: Any,
 ) -> tuple["Broker", str]:
-    from workbench.base.folders import config_folder
     from workbench.challenge_sdk._backends.choice import QUEUE_SECONDS, engine_backend
     from workbench.challenge_sdk._broker.policy import Policy
     from workbench.challenge_sdk._broker.service import Broker
-    from workbench.challenge_sdk._broker.tokens import create_missing_tokens, load_tokens
+    from workbench.challenge_sdk._broker.tokens import (
+        create_missing_tokens,
+        default_token_folder,
+        load_tokens,
+    )
     from workbench.sandbox.limits import DockerLimits, limits_from, read_settings
 
     settings = read_settings()
@@ -114,7 +117,7 @@ def _configure(
     if policy["node_labels"] and backend != "swarm":
         raise UserError("--node-label needs --backend swarm.")
     engine = engine_backend(backend, settings.docker_bin, QUEUE_SECONDS, is_shared=True)
-    folder = tokens or config_folder() / "broker-tokens"
+    folder = tokens or default_token_folder()
     for path in create_missing_tokens(folder, challenges):
         click.echo(f"Made a token for {path.name}: {path}", err=True)
     ceiling = limits_from(settings, DockerLimits())
