@@ -184,10 +184,6 @@ SOUND = {
     "ports in a base": EXTENDED
     + file("parts/base.yaml", "services: {base: {ports: [8000], env_file: a.env}}")
     + file("parts/a.env", ""),
-    "included": file(COMPOSE, "include: [parts/a.yaml]")
-    + file("parts/a.yaml", "services: {web: {build: ., ports: [8000]}}")
-    + file("parts/Dockerfile", "FROM a\nHEALTHCHECK CMD a"),
-    "reset": web("extends: db", "volumes: !reset []", "environment: !override {A: 1}") + DB,
     "everyday settings": compose("services:", "version: '3.8'\nname: shop\nservices:")
     + web(
         "restart: no",
@@ -231,6 +227,16 @@ SOUND = {
     + file("answer.txt", ""),
 }
 
+NOTED = {
+    "port from -e": compose("8000:8000", "${PORT}"),
+    "key from -e": web("environment: {KEY: '${KEY:?}'}"),
+    "python": solution("#!/usr/bin/env python3\nif 1: pass\n"),
+    "included": file(COMPOSE, "include: [parts/a.yaml]")
+    + file("parts/a.yaml", "services: {web: {build: ., ports: [8000]}}")
+    + file("parts/Dockerfile", "FROM a\nHEALTHCHECK CMD a"),
+    "reset": web("extends: db", "volumes: !reset []", "environment: !override {A: 1}") + DB,
+}
+
 
 @pytest.mark.parametrize(("change", "rule", "place", "words"), **cases(FAULTY))
 def test_a_fault_is_named_at_its_place(tmp_path, change, rule, place, words):
@@ -244,17 +250,9 @@ def test_a_sound_task_draws_nothing(tmp_path, change):
     assert change.lint(tmp_path) == []
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        compose("8000:8000", "${PORT}"),
-        web("environment: {KEY: '${KEY:?}'}"),
-        solution("#!/usr/bin/env python3\nif 1: pass\n"),
-    ],
-    ids=["port", "key", "python"],
-)
+@pytest.mark.parametrize("change", **cases(NOTED))
 def test_what_may_be_right_draws_only_a_note(tmp_path, change):
-    assert [each.severity for each in change.lint(tmp_path)] == ["info"]
+    assert {each.severity for each in change.lint(tmp_path)} == {"info"}
 
 
 def test_the_users_environment_is_not_interpolated(tmp_path, monkeypatch):

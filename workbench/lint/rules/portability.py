@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from workbench.formats.compose.references import COMPOSE_TAGS
 from workbench.formats.source import Edit, Source, Span
 from workbench.formats.wording import did_you_mean
 from workbench.formats.yaml_nodes import Keys, Node
@@ -26,7 +27,8 @@ def not_portable(task: TaskContext) -> Iterator[Finding]:
 
     That tool looks only for `task.yaml` and `docker-compose.yaml` or `.yml`. It reads YAML 1.1, in which
     unquoted `no`, `on`, `010`, `22:22` and `2025-01-31` are not what they seem. It refuses a list of
-    instructions, and does not count `expose` as a port. It runs every script with bash, which is only noted.
+    instructions, and does not count `expose` as a port. It runs every script with bash, and knows neither
+    Compose's `include` nor its tags; those are only noted.
     """
     yield from _file_names(task)
     for keys, node in task.root.walk():
@@ -38,6 +40,7 @@ def not_portable(task: TaskContext) -> Iterator[Finding]:
         message = "The vendor's tool refuses a list of instructions."
         yield Finding(task.source, instruction.name_span, message, "Publish one task for each variant.")
     yield from _compose_ports(task)
+    yield from _newer_compose(task)
     for script in task.scripts.values():
         if script.source and script.interpreter not in ("bash", "sh", "dash"):
             message = f"The vendor's smoke test runs this with bash, not {script.interpreter}."
@@ -92,6 +95,20 @@ def _compose_ports(task: TaskContext) -> Iterator[Finding]:
             ):
                 message = f"Port {port} is only under `expose`, which the vendor's tool ignores."
                 yield Finding(task.source, node.span, message, f"List it under the `ports` of `{name}`.")
+
+
+def _newer_compose(task: TaskContext) -> Iterator[Finding]:
+    main = task.compose.files.get(task.compose_path) if task.compose and task.compose_path else None
+    if main is None:
+        return
+    source, root = main.document.source, main.document.root
+    if root["include"] and ("services" not in root or task.ports.keys() - root["services"].entries.keys()):
+        message, remedy = "The vendor's tool does not follow `include`.", "Define the services in this file."
+        yield Finding(source, root["include"].name_span, message, remedy, severity=Severity.INFO)
+    for _, node in root.walk() if "!" in source.text else ():
+        if node.tag in COMPOSE_TAGS:
+            message = f"The vendor's tool cannot read `{node.tag}`."
+            yield Finding(source, node.name_span, message, "Write the service out.", severity=Severity.INFO)
 
 
 @rule(
