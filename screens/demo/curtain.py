@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 from urllib.parse import quote, quote_plus, unquote
 
 from workbench.base import events
@@ -36,6 +37,7 @@ class Curtain:
         self.secrets: frozenset[str] = frozenset()  # replaced whole, as the engine's thread adds to it
         self._spellings: frozenset[str] = frozenset()
         self._verification = verification
+        self._seeks_flag = verification.uses_flag and not verification.value
         self._sources = {"solution"}
         self._tried: set[str] = set()
 
@@ -48,15 +50,15 @@ class Curtain:
             parts = {part for secret in new for part in _parts(secret) if part not in told}
             self._spellings |= {spelling for text in new | parts for spelling in _spellings(text)}
             self.secrets |= new
+            self._seeks_flag &= not any(flag_matches(self._verification, secret) for secret in new)
 
     def look_for_flag(self, event: events.Event) -> None:
         """A flag that is known only by its hash is recognised when it is first printed."""
-        verification = self._verification
-        if isinstance(event, events.Output) and verification.uses_flag and not verification.value:
+        if self._seeks_flag and isinstance(event, events.Output):
             candidates = set(_candidates(unquote(printable("\n".join(event.lines))))) - self._tried
             self._tried = candidates if len(self._tried) > _MOST_REMEMBERED else self._tried
             self._tried.update(candidates)
-            self.keep(text for text in candidates if flag_matches(verification, text))
+            self.keep(text for text in candidates if flag_matches(self._verification, text))
 
     def hide(self, text: str) -> str:
         return mask(text, self._spellings)
@@ -67,7 +69,8 @@ class Curtain:
         if isinstance(event, events.PortConnected) and not event.error:  # a browser makes so many
             return None
         if not isinstance(event, events.Output):
-            return replace(event, **{k: self.hide(v) for k, v in vars(event).items() if type(v) is str})  # type: ignore[arg-type]
+            texts: dict[str, Any] = {k: self.hide(v) for k, v in vars(event).items() if type(v) is str}
+            return replace(event, **texts)
         if event.source not in self._sources:
             return None
         text = "\n".join(event.lines)

@@ -73,6 +73,7 @@ class DemoScreen(FramedScreen):
         self._starting = VerticalGroup(self._strip)
         self._frame = Vertical(self._starting, self.logs, id="activity", classes="pane")
         self._news = Static(id="news")
+        self._drawn: object = None
         self._job: asyncio.Future[None] | None = None
 
     def performers(self) -> Iterable[object]:
@@ -82,6 +83,9 @@ class DemoScreen(FramedScreen):
         yield from (self._marquee, self.challenge, self._frame, self._news, KeyBar())
 
     def on_mount(self) -> None:
+        self._frame.border_subtitle = plain(
+            f"{key_of(self, 'reveal')} reveals secrets · {key_of(self, 'leave_demo')} ends the demo"
+        )
         self.show.on_change = self._redraw
         self._redraw()
         attempt(self, self._start)
@@ -226,12 +230,16 @@ class DemoScreen(FramedScreen):
         self._starting.display = not show.briefing
         self._strip.show(show.public, running=starting)
         self.logs.show(show.backstage if show.is_unmasked else show.public)
-        self._frame.border_title = plain("Live") + plain(" · unmasked" * show.is_unmasked, "$text-warning")
         text, tone = (f"{self.activity}…", "primary") if self.activity else show.news
-        self._news.update(prose(text or self._invitation(), f"$text-{tone}"))
-        self._news.set_classes(f"-{tone}")
-        self._marquee.tick()
-        self.refresh_bindings()
+        if (state := (text or self._invitation(), tone, show.is_unmasked, show.is_ready)) != self._drawn:
+            self._drawn = state  # most calls only bring log lines, which need no new layout
+            self._frame.border_title = plain("Live") + plain(
+                " · unmasked" * show.is_unmasked, "$text-warning"
+            )
+            self._news.update(prose(state[0], f"$text-{tone}"))
+            self._news.set_classes(f"-{tone}")
+            self._marquee.tick()
+            self.refresh_bindings()
 
     def _invitation(self) -> str:
         if self.can_submit_flag():
