@@ -98,7 +98,7 @@ _TABLE = (
     Action("show_preview", "", "Go to the preview", "The instruction and its variables"),
     Action("show_results", "", "Go to the results", "A pack's rows and how each ended"),
     Action("show_logs", "ctrl+l", "Go to the logs", "Services and scripts on one timeline"),
-    Action("show_diagnosis", "ctrl+b", "Go to the diagnosis", "The last verdict and its evidence"),
+    Action("show_diagnosis", "ctrl+d,ctrl+b", "Go to the diagnosis", "The last verdict and its evidence"),
     Action("show_egress", "", "Go to egress", "The hosts that were tried, with counts and bytes"),
     Action("maximise", "f12", "Maximise or restore the pane", "Give it the whole screen", bar="Maximise"),
     Action("theme", "", "Change the theme", "Dark, light and others"),
@@ -109,6 +109,7 @@ _TABLE = (
 # fmt: on
 ACTIONS = {action.id: action for action in _TABLE}
 
+_KEY_LABELS = {"pagedown": "PgDn", "pageup": "PgUp", "escape": "Esc", "left": "←", "right": "→"}
 _MODIFIERS = {"ctrl", "shift", "alt", "super", "meta"}
 _NAMED_KEYS = {key.value for key in Keys} | set(KEY_NAME_REPLACEMENTS.values())
 
@@ -118,7 +119,7 @@ def bindings(scope: str, *, by_screen: bool = False) -> list[BindingType]:
     return [
         Binding(
             action.keys or f"unbound-{action.id}",
-            f"{'screen.' if by_screen else ''}do({action.id!r})",
+            f"{'screen.' if by_screen else ''}{'do_in_turn' if scope == EVERYWHERE else 'do'}({action.id!r})",
             id=action.id,
             # Ctrl+C copies where something is selected, and cancels elsewhere.
             priority=scope == EVERYWHERE and action.id != "cancel",
@@ -152,7 +153,7 @@ class Keymap:
         if character and character.isprintable() and character != " ":
             key = character.upper() if modifiers else character
         else:
-            key = {"pagedown": "PgDn", "pageup": "PgUp"}.get(key, key.capitalize())
+            key = _KEY_LABELS.get(key, key.capitalize())
         return "".join({"ctrl": "^", "shift": "⇧"}.get(part, f"{part.title()}+") for part in modifiers) + key
 
     def _refuse_clash(self, action: Action) -> None:

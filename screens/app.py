@@ -4,7 +4,10 @@ The screens are imported where they are opened, so that the first paint does not
 """
 
 import os
+import subprocess
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -21,7 +24,7 @@ from screens.state.preferences import read_preferences
 from screens.themes import DARK, LIGHT, muted_colour
 from workbench.base.errors import UserError
 from workbench.base.text import printable
-from workbench.formats.discovery import Entry, discover
+from workbench.formats.discovery import Entry, discover, enclosing_entry
 from workbench.formats.wording import did_you_mean
 
 if TYPE_CHECKING:
@@ -43,6 +46,8 @@ class WorkbenchApp(App[None], inherit_bindings=False):
         self.main: MainScreen | None = None
         self.animation_level = "none"
         self._entries = discover(path)  # now, while Ctrl+C can still end a search of a vast folder
+        if not self._entries and (around := enclosing_entry(path)) and around.kind == "task":
+            self.path, self._entries = around.path, [around]
         self._leaving = False
         try:
             self.keymap = Keymap(settings.keys)
@@ -71,6 +76,12 @@ class WorkbenchApp(App[None], inherit_bindings=False):
             root, self.main = self.main.workspace.root, None
             await self.pop_screen()
             self._open(root, [])
+
+    def copy_to_clipboard(self, text: str) -> None:
+        super().copy_to_clipboard(text)
+        if sys.platform == "darwin" and not self.is_headless:  # Terminal.app ignores the usual request
+            with suppress(OSError):
+                subprocess.run(["pbcopy"], input=text.encode(errors="replace"), check=False)
 
     def action_quit(self) -> None:  # type: ignore[override]
         attempt(self, self._ask_and_leave)

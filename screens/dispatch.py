@@ -40,6 +40,14 @@ class Performer(DOMNode):
         elif obstacle := getattr(performer, "obstacle", lambda _: "")(name):
             tell(self, obstacle)
 
+    def action_do_in_turn(self, name: str) -> None:
+        """For keys that skip the focused widget: a save must not overtake the typing that came before it."""
+        focused = self.screen.focused
+        if focused and focused.message_queue_size:
+            focused.call_later(self.action_do, name)
+        else:
+            self.action_do(name)
+
     def _performer(self, name: str) -> object | None:
         return next((each for each in self.performers() if hasattr(each, f"do_{name}")), None)
 
@@ -69,6 +77,8 @@ def reported(node: DOMNode) -> Iterator[None]:
     except (UserError, OSError) as error:
         tell(node, explain(error), "error")
     except Exception as error:
+        if not (node.is_attached and node.app.is_running):
+            return  # the widgets that the work was for are being taken down
         if os.environ.get("WORKBENCH_DEBUG"):
             raise
         tell(node, bug_report(error), "error")

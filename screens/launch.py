@@ -13,7 +13,7 @@ from screens.app import WorkbenchApp
 from screens.dispatch import attempt
 
 _ENDING = (signal.SIGTERM, signal.SIGHUP, signal.SIGINT)
-_START_SECONDS = 2
+_START_SECONDS = 3
 
 
 def launch(app: WorkbenchApp) -> int:

@@ -115,11 +115,15 @@ class MainScreen(FramedScreen):
         self.workspace.drafts.close()
 
     def redraw(self) -> None:
+        self.redraw_files()
+        self.redraw_run()
+
+    def redraw_files(self) -> None:
         bench = self.bench
         edited = {buffer.path for buffer in self.workspace.files.edited()}
         self.editor.show_tabs(bench.folder, bench.tabs, edited)
         self.tasks.redraw(bench.entry)
-        self.redraw_run()
+        self.key_bar.redraw()
 
     def redraw_run(self) -> None:
         bench = self.bench
@@ -127,11 +131,12 @@ class MainScreen(FramedScreen):
             self.mount(self.run)
         for pane in (self._task_run, self.packs.pane):
             pane.display = pane is self.run
+        self.tasks.redraw(bench.entry)
         self.run.show(bench.run, running=bench.job is not None, notes=bench.notes)
         self.packs.redraw()
         has_run = bench.run.timeline.received or bench.job or self.packs.has_results
         self.set_class(bool(has_run), "-has-run")
-        self.key_bar.refresh()
+        self.key_bar.redraw()
 
     def action_do(self, name: str) -> None:
         if self.can(name):

@@ -8,7 +8,7 @@ from textual.widgets import Static
 
 from screens.actions import bindings
 from screens.state.preview import Preview
-from screens.widgets.labels import plain
+from screens.widgets.labels import plain, set_subtitle
 from workbench.formats.templates import PLACEHOLDER
 
 _SOURCES = {"--var": "tried"}
@@ -19,7 +19,8 @@ class PreviewPane(VerticalScroll):
     HELP = (
         "The instruction with its variables filled in. One that has no value stays in braces and stops a "
         "run; those that provision sets appear once it has run. A value that you try, and the variant that "
-        "you pick, also apply to this task's runs until you quit."
+        "you pick, also apply to this task's runs until you quit. For a pack it shows the row under the "
+        "editor's cursor: what the agent gets, and what stays hidden."
     )
     BINDINGS = bindings(SCOPE, by_screen=True)
     ALLOW_MAXIMIZE = True
@@ -44,11 +45,11 @@ class PreviewPane(VerticalScroll):
         """While the manifest is broken the last sound preview stays, so that typing does not flicker."""
         self._text.display = True
         if preview is None:
-            self.border_subtitle = plain("manifest has errors", "$text-warning")
+            set_subtitle(self, plain("manifest has errors", "$text-warning"))
             if self.preview is None:
                 self._text.update(plain("The preview appears once the manifest is sound.", "$text-muted"))
             return
-        self.border_subtitle = plain(f"variant {preview.variant}") if preview.variant else None
+        set_subtitle(self, plain(f"variant {preview.variant}" if preview.variant else ""))
         if preview != self.preview:
             self.preview = preview
             self._text.update(Content("\n\n").join([_instruction(preview), *_variables(preview)]))

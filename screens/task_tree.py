@@ -51,7 +51,7 @@ class TaskTree(Tree[Item]):
         super().__init__("")
         self.show_root = self.show_guides = False
         self.guide_depth = 2
-        self._standing = standing
+        self.standing = standing
 
     def action_unfold(self, unfold: bool) -> None:
         node = self.cursor_node
@@ -66,7 +66,7 @@ class TaskTree(Tree[Item]):
     def render_label(self, node: TreeNode[Item], base_style: Style, style: Style) -> Text:
         label, tail = super().render_label(node, base_style, Style.null()), Text()
         if node.data and not (node.data.row or node.data.rows):
-            standing = self._standing(node.data.entry)
+            standing = self.standing(node.data.entry)
             sign, role = _mark(standing)
             mark = Text(f"{sign} ", ink(self, role))
             if not node.allow_expand:
@@ -121,6 +121,7 @@ class TasksPane(Vertical, Performer):
         self._entries: Sequence[Entry] = ()
         self._entry_nodes: dict[Entry, TreeNode[Item]] = {}
         self._rows: dict[Entry, Sequence[PackRow]] = {}
+        self._drawn: dict[Entry, Standing] = {}
         self._chosen: Entry | None = None
         self._filter = SearchBar("Filter")
         self.border_title = plain("Tasks")
@@ -153,7 +154,9 @@ class TasksPane(Vertical, Performer):
             self.view.move_cursor(self._entry_nodes[entry])
 
     def redraw(self, entry: Entry) -> None:
-        if node := self._entry_nodes.get(entry):
+        node, standing = self._entry_nodes.get(entry), self.view.standing(entry)
+        if node and self._drawn.get(entry) != standing:
+            self._drawn[entry] = standing
             node.refresh()
 
     def show_rows(self, entry: Entry, rows: Sequence[PackRow]) -> None:

@@ -39,7 +39,7 @@ class Form(Dialog[Answer]):
     }
     """
     BINDINGS = [
-        Binding("enter", "submit", priority=True),
+        Binding("enter", "submit"),
         Binding("down", "app.focus_next", priority=True),
         Binding("up", "app.focus_previous", priority=True),
     ]
@@ -67,7 +67,12 @@ class Form(Dialog[Answer]):
         yield Static(id="complaint")
         yield Button(self._verb, "primary", compact=True, action="screen.submit")
 
+    def on_input_submitted(self) -> None:
+        self.action_submit()
+
     def action_submit(self) -> None:
+        if not self.is_active:
+            return
         try:
             answer = self._accept({field.name: box.value.strip() for field, box in self._controls.items()})
         except (UserError, OSError) as error:

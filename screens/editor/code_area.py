@@ -10,9 +10,10 @@ from rich.style import Style
 from rich.text import Text
 from textual.strip import Strip
 from textual.widgets import TextArea
-from textual.widgets.text_area import Document, Edit, EditHistory, EditResult, Selection
+from textual.widgets.text_area import Document, DocumentNavigator, Edit, EditHistory, EditResult, Selection
 
 from screens.editor.syntax import language_of, syntax_theme
+from screens.editor.unwrapped import UnwrappedDocument
 from screens.state.buffers import Buffer
 from screens.themes import ink
 from screens.widgets.labels import SEVERITIES
@@ -122,11 +123,15 @@ class CodeArea(TextArea):
         self._store()
 
     def mark(self, problems: Sequence[Diagnostic]) -> None:
-        self._problems = {}
+        before, self._problems = self._problems, {}
         for problem in sorted(problems, key=lambda problem: list(SEVERITIES).index(problem.severity)):
             for line in range(problem.line, min(problem.end_line, problem.line + 50) + 1):
                 self._problems.setdefault(line - 1, []).append(problem)
-        self.redraw()
+        for row in before.keys() | self._problems.keys():
+            if before.get(row) != self._problems.get(row) and row < self.document.line_count:
+                self._line_cache.clear()
+                top = self.wrapped_document.location_to_offset((row, 0)).y
+                self.refresh_lines(top, len(self.wrapped_document.get_offsets(row)) + 1)
 
     def redraw(self) -> None:
         self._line_cache.clear()
@@ -157,13 +162,14 @@ class CodeArea(TextArea):
         strip, place = super().render_line(y), y + self.scroll_offset.y
         if self.buffer is None:
             return Strip.blank(self.size.width, self.rich_style)
-        if not self._problems or place >= self.wrapped_document.height:
+        rows = self.wrapped_document._offset_to_line_info  # the public way costs a pass over the file
+        if not self._problems or place >= len(rows):
             return strip
-        row, column = self.wrapped_document.offset_to_location(self.scroll_offset._replace(x=0, y=place))
+        row, section = rows[place]
         problem = next((each for each in self._problems.get(row, ()) if each.line - 1 == row), None)
         if row in self._problems:
             strip = Strip(map(self._tinted, strip), strip.cell_length)
-        if column or not problem:
+        if section or not problem:
             return strip
         sign, role = SEVERITIES[problem.severity]
         return Strip([Segment(sign, self.rich_style + ink(self, role)), *strip.crop(1)])
@@ -183,7 +189,12 @@ class CodeArea(TextArea):
         self.indent_type = "tabs" if "\n\t" in text and self.language != "yaml" else "spaces"
         self.read_only = self.buffer is None
         with self.prevent(TextArea.Changed):
-            self.load_text(_shielded(text))
+            self.load_text(_shielded(text) if self.soft_wrap else "")
+        if not self.soft_wrap:
+            self.document = Document(_shielded(text))
+            self.wrapped_document = UnwrappedDocument(self.document, tab_width=self.indent_width)
+            self.navigator = DocumentNavigator(self.wrapped_document)
+            self._refresh_size()
         self._colour()
 
     def _colour(self) -> None:

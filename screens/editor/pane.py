@@ -7,14 +7,15 @@ from textual import on
 from textual.app import ComposeResult
 from textual.containers import Vertical
 from textual.content import Content
-from textual.widgets import Input, OptionList, Static
+from textual.widgets import Input, OptionList
 
 from screens.actions import bindings
 from screens.dispatch import Performer
 from screens.editor.assisted_area import AssistedArea
 from screens.editor.problems import ProblemList
+from screens.editor.status_line import StatusLine
 from screens.state.buffers import Buffer
-from screens.widgets.labels import SEVERITIES, clickable, plain, prose, tab_line
+from screens.widgets.labels import SEVERITIES, clickable, plain, set_subtitle, set_title, tab_line
 from screens.widgets.search_bar import SearchBar
 from workbench.formats.discovery import Entry
 from workbench.formats.source import Buffers
@@ -30,15 +31,6 @@ class EditorPane(Vertical, Performer):
     )
     BINDINGS = bindings(SCOPE)
     ALLOW_MAXIMIZE = True
-    DEFAULT_CSS = """
-    EditorPane #field-help {
-        height: 1;
-        padding: 0 1;
-        color: $text-muted;
-        text-wrap: nowrap;
-        text-overflow: ellipsis;
-    }
-    """
 
     def __init__(self, task: Callable[[], tuple[Entry, Buffers]]) -> None:
         super().__init__(classes="pane")
@@ -46,12 +38,12 @@ class EditorPane(Vertical, Performer):
         self.area = AssistedArea(task)
         self.problem_list = ProblemList()
         self._find = SearchBar("Find   Enter next   ↑ previous   Esc close")
-        self._field_help = Static(id="field-help")
+        self._status = StatusLine()
         self._tabs: list[Content] = []
         self._chosen = 0
 
     def compose(self) -> ComposeResult:
-        yield from (self.area, self.area.offers, self._find, self._field_help, self.problem_list)
+        yield from (self.area, self.area.offers, self._find, self._status, self.problem_list)
 
     def show_tabs(self, folder: Path, tabs: Sequence[Path], edited: set[Path]) -> None:
         worst = {problem.path: problem for problem in self.problem_list.problems if not problem.is_error}
@@ -94,7 +86,7 @@ class EditorPane(Vertical, Performer):
         self._draw_frame()
 
     def on_assisted_area_field_changed(self, event: AssistedArea.FieldChanged) -> None:
-        self._field_help.update(prose(event.help), layout=False)
+        self._status.field_help = event.help
 
     @on(Input.Changed)
     @on(Input.Submitted)
@@ -120,15 +112,11 @@ class EditorPane(Vertical, Performer):
         self.area.redraw()
 
     def _draw_frame(self) -> None:
-        title = tab_line(self._tabs, self._chosen, self.size.width - 2, "screen.tab")
-        if title.markup != self.border_title:
-            self.border_title = title
-        row, column = self.area.cursor_location
-        buffer = self.area.buffer
-        status = plain(f"{_form(buffer)}{row + 1}:{column + 1}" if buffer else "no file")
-        if self.screen.has_class("-narrow"):
-            status += clickable(plain(" · Preview »"), "screen.do('show_preview')")
-        self.border_subtitle = status
+        (row, column), buffer = self.area.cursor_location, self.area.buffer
+        self._status.place = f"{_form(buffer)}{row + 1}:{column + 1}" if buffer else "no file"
+        preview = clickable(plain("Preview »"), "screen.do('show_preview')")
+        set_title(self, tab_line(self._tabs, self._chosen, self.size.width - 2, "screen.tab"))
+        set_subtitle(self, preview if self.screen.has_class("-narrow") else Content())
 
 
 def _tab(path: Path, folder: Path, is_edited: bool, problem: Diagnostic | None) -> Content:

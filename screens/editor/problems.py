@@ -23,9 +23,9 @@ class ProblemList(OptionList):
     BINDINGS = bindings(SCOPE, by_screen=True)
     DEFAULT_CSS = """
     ProblemList, ProblemList:focus {
-        display: none;
         height: auto;
-        max-height: 40%;
+        min-height: 4;
+        max-height: 35%;
         padding: 0;
         border: none;
         border-top: solid $panel;
@@ -44,7 +44,9 @@ class ProblemList(OptionList):
     """
 
     def __init__(self) -> None:
-        super().__init__(markup=False)
+        super().__init__(markup=False, classes="-empty")
+        self.border_title = plain(" No problems ")
+        self.can_focus = False
         self.problems: Sequence[Diagnostic] = ()
 
     @property
@@ -58,8 +60,11 @@ class ProblemList(OptionList):
         self.set_options(_line(problem, folder) for problem in problems[:_LIMIT])
         self.highlighted = min(place, self.option_count - 1) if problems else None
         shown = f"first {_LIMIT} of " if len(problems) > _LIMIT else ""
-        self.border_title = plain(f" Problems: {shown}{len(problems):,} ")
-        self.display = bool(problems)
+        self.border_title = plain(f" Problems: {shown}{len(problems):,} " if problems else " No problems ")
+        self.set_class(not problems, "-empty")
+        self.can_focus = bool(problems)
+        if self.has_focus and not problems:
+            self.screen.focus_previous()
 
 
 def _line(problem: Diagnostic, folder: Path) -> Content:

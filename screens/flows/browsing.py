@@ -82,7 +82,7 @@ class Browsing(Flow):
         if bench is self.bench:
             if bench.file not in tabs:
                 self._open_safely(next(iter(tabs), None))
-            self.screen.redraw()
+            self.screen.redraw_files()
 
     async def catch_up(self) -> None:
         """What the first paint could do without: the others' problems, the last verdicts, the settings."""

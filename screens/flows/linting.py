@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from screens.dispatch import reported
@@ -63,7 +64,7 @@ class Linting(Flow):
                 self._store(bench.entry, problems)
                 if bench is self.bench:
                     self.screen.editor.show_problems(problems, bench.folder)
-                    self.screen.redraw()
+                    self.screen.redraw_files()
                 if not self._wanted:
                     await self._preview(bench, buffers)
                 if not self._wanted:
@@ -103,9 +104,11 @@ class Linting(Flow):
         preview = await asyncio.to_thread(
             read_preview, bench.folder, buffers, bench.run.provisioned, options.variables, options.variant
         )
+        if preview and options is bench.options and options.variant not in (None, *preview.variants):
+            bench.options = replace(options, variant=None)
         if bench is self.bench:
             self.screen.preview.show(preview)
-            self.screen.key_bar.refresh()
+            self.screen.key_bar.redraw()
 
 
 def _lint(entry: Entry, buffers: Buffers) -> list[Diagnostic]:

@@ -80,7 +80,7 @@ class Navigation(Flow):
         stops: list[Widget] = [
             screen.tasks.view,
             screen.editor.area,
-            *[problems] * problems.display,
+            *[problems] * problems.can_focus,
             screen.preview,
         ]
         views = run.stops(self.bench.run)

@@ -174,7 +174,7 @@ class Running(Flow):
     def _deliver(self, bench: Bench, events: list[Event]) -> None:
         for event in events:
             bench.run.apply(event)
-        if bench is self.bench and self.screen.is_attached:
+        if bench is self.bench and self.screen.is_attached and self.screen.app.is_running:
             self.screen.redraw_run()
             if any(isinstance(event, Provisioned) for event in events):
                 self.screen.linting.check_soon()

@@ -35,7 +35,7 @@ class Saving(Flow):
         area = self.screen.editor.area
         area.show(area.buffer)
         self.screen.linting.check_soon()
-        self.screen.redraw()
+        self.screen.redraw_files()
 
     def keep_drafts(self) -> None:
         self._draft_timer = None
@@ -54,7 +54,8 @@ class Saving(Flow):
         finally:
             self.keep_drafts()
             self.edited()
-            self.screen.tasks.view.refresh()
+            for entry in self.workspace.benches:
+                self.screen.tasks.redraw(entry)
 
     async def do_save(self) -> None:
         await self.save()

@@ -108,9 +108,11 @@ def _rows(verdict: Verdict, width: int) -> list[tuple[Content, Evidence | None]]
     for item in verdict.evidence:
         label, *more = plain(item.label, "$text-accent").wrap(column - 2) or [Content()]
         link = [plain(f"→ {place}", "$text-primary")] if (place := _destination(item)) else []
-        lines = [*plain(item.text).split("\n", allow_blank=True), *link]
+        lines = plain(item.text).split("\n", allow_blank=True)
+        if link and len(lines) == 1 and column + lines[0].cell_length + 2 + link[0].cell_length <= width:
+            lines, link = [lines[0] + "  " + link[0]], []
         margin = [part.pad_right(column - part.cell_length) for part in (label, *more)]
-        rows += [(line, item) for line in _beside(margin, lines, width)]
+        rows += [(line, item) for line in _beside(margin, lines + link, width)]
     return rows
 
 

@@ -34,7 +34,8 @@ class LogPane(Vertical, Performer):
     SCOPE = "logs"
     HELP = (
         "Services, scripts, egress decisions and model calls, in the order in which they arrived. "
-        "Scrolling up pauses; End follows again. Only the newest lines of a very talkative source "
+        "Scrolling up pauses; End follows again; ← and → show the rest of long lines. "
+        "Only the newest lines of a very talkative source "
         "stay here, and the run's record has the rest."
     )
     BINDINGS = bindings(SCOPE)

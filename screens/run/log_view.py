@@ -3,6 +3,7 @@
 import re
 from datetime import datetime
 
+from rich.segment import Segment
 from rich.text import Text
 from textual.geometry import Size
 from textual.message import Message
@@ -99,8 +100,10 @@ class LogView(ScrollView, can_focus=True):
             text = Text.assemble((f" {self.placeholder}" if number == 0 else "", ink(self, "muted")), end="")
         if number == self.marked:
             style = self.get_component_rich_style("log-view--marked")
-        strip = Strip(text.render(self.app.console)).crop_extend(left, left + self.size.width, None)
-        return strip.apply_style(style)
+        strip, right = Strip(text.render(self.app.console)), left + self.scrollable_content_region.width
+        if strip.cell_length > right:
+            strip = Strip.join([strip.crop(0, right - 1), Strip([Segment("…", ink(self, "muted"))])])
+        return strip.crop_extend(left, left + self.size.width, None).apply_style(style)
 
     def _text(self, line: Line, *, marked: bool) -> Text:
         sources = list(self.page.timeline.received)

@@ -10,7 +10,7 @@ from screens.run.egress_view import EgressView
 from screens.run.log_pane import LogPane
 from screens.run.phase_strip import PhaseStrip
 from screens.state.run_state import RunState
-from screens.widgets.labels import plain, tab_line, verdict_badge
+from screens.widgets.labels import plain, set_subtitle, set_title, tab_line, verdict_badge
 
 _VIEWS = ("logs", "diagnosis", "egress")
 _SIDE_BY_SIDE_WIDTH = 130
@@ -65,8 +65,7 @@ class RunPane(Vertical):
         self.diagnosis.show(verdict)
         self.egress.show(state)
         parts = [plain(note, "$text-muted") for note in notes] + ([verdict_badge(verdict)] if verdict else [])
-        if (subtitle := Content(" · ").join(parts)).markup != (self.border_subtitle or ""):
-            self.border_subtitle = subtitle or None
+        set_subtitle(self, Content(" · ").join(parts))
         self._label_tabs()
 
     def switch(self, view: str) -> None:
@@ -93,6 +92,5 @@ class RunPane(Vertical):
     def _label_tabs(self) -> None:
         denied = sum(bool(traffic.denied) for traffic in self._state.traffic.hosts)
         egress = plain("Egress") + plain(f" {denied} denied" if denied else "", "$text-warning")
-        title = tab_line([plain("Logs"), plain("Diagnosis"), egress], _VIEWS.index(self.view), 80, "view")
-        if title.markup != self.border_title:
-            self.border_title = title
+        labels = [plain("Logs"), plain("Diagnosis"), egress]
+        set_title(self, tab_line(labels, _VIEWS.index(self.view), 80, "view"))

@@ -9,6 +9,7 @@ from screens.state.buffers import OpenFiles
 from screens.state.drafts import Drafts
 from screens.state.run_state import RunState
 from screens.state.standing import PackRow, Standing
+from workbench.base.events import Phase
 from workbench.base.verdicts import Verdict
 from workbench.engine.options import RunOptions
 from workbench.formats.discovery import Entry, discover
@@ -51,12 +52,14 @@ class Bench:
     def notes(self) -> tuple[str, ...]:
         """A few words on the state of the work, for the run pane's frame."""
         options, session = self.options, self.session
-        upcoming = session.next_phase if session and self.is_up and not self.job else None
+        run = self.run.run
+        is_between_steps = run and run.action == "prove" and not (self.job or self.run.verdict)
+        upcoming = session.next_phase if session and is_between_steps else None
         notes = {
             f"agent {options.agent} {options.model or ''}".strip(): options.agent != "solution",
             "trusted": options.trust,
             "watching": self.is_watching,
-            f"next step: {upcoming}": bool(upcoming) and not self.run.verdict,
+            f"next step: {upcoming}": upcoming not in (None, Phase.BUILD),
             f"{self.activity}…": bool(self.job),
             "environment up": self.is_up and not self.job,
         }

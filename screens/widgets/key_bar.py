@@ -24,22 +24,30 @@ class KeyBar(Widget):
     def __init__(self) -> None:
         super().__init__()
         self.auto_links = False
+        self._shown: list[Action] = []
 
     def on_mount(self) -> None:
-        self.screen.bindings_updated_signal.subscribe(self, lambda _: self.refresh())
+        self.screen.bindings_updated_signal.subscribe(self, lambda _: self.redraw())
 
-    def render(self) -> Content:
+    def redraw(self) -> None:
+        """Repaint only if other keys apply: a frame costs more the more of the screen it spans."""
+        if self._possible() != self._shown:
+            self.refresh()
+
+    def _possible(self) -> list[Action]:
         screen, scopes = self.screen, focused_scopes(self)
         assert isinstance(screen, Performer)
-        right = Content.assemble(*(self._key(ACTIONS[name]) for name in _ALWAYS if screen.can(name)))
+        return [a for a in ACTIONS.values() if a.bar and a.scope in scopes and screen.can(a.id)]
+
+    def render(self) -> Content:
+        self._shown = self._possible()
+        right = Content.assemble(*(self._key(action) for action in self._shown if action.id in _ALWAYS))
         room = self.size.width - right.cell_length
         left = Content()
-        for action in ACTIONS.values():
-            if action.bar and action.id not in _ALWAYS and action.scope in scopes and screen.can(action.id):
-                key = self._key(action)
-                if left.cell_length + key.cell_length > room:
-                    break
-                left += key
+        for key in (self._key(action) for action in self._shown if action.id not in _ALWAYS):
+            if left.cell_length + key.cell_length > room:
+                break
+            left += key
         return left.pad_right(room - left.cell_length) + right
 
     def _key(self, action: Action) -> Content:

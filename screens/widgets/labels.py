@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from textual.content import Content
 from textual.style import Style
+from textual.widget import Widget
 
 from workbench.base.text import printable
 from workbench.base.verdicts import Status, Verdict
@@ -33,6 +34,17 @@ def prose(text: str, style: str = "") -> Content:
 
 def clickable(content: Content, action: str) -> Content:
     return content.stylize(Style.from_meta({"@click": action}))
+
+
+def set_title(pane: Widget, title: Content) -> None:
+    """Setting a border's label repaints all that is inside it, so it is done only when the label differs."""
+    if title.markup != (pane.border_title or ""):
+        pane.border_title = title
+
+
+def set_subtitle(pane: Widget, subtitle: Content) -> None:
+    if subtitle.markup != (pane.border_subtitle or ""):
+        pane.border_subtitle = subtitle or None
 
 
 def verdict_mark(verdict: Verdict) -> tuple[str, str]:

@@ -1,6 +1,7 @@
 """Drives the real app through Textual's pilot."""
 
 import asyncio
+import re
 import time
 from contextlib import asynccontextmanager
 
@@ -37,7 +38,10 @@ class User:
             await self.pilot.pause(0)  # for the messages that the key has caused
 
     async def type(self, text):
-        await self.press(*({"\n": "enter", " ": "space"}.get(character, character) for character in text))
+        """A word at a time, since drawing a frame for each letter is slow."""
+        for word in re.findall(r"\w+|\W", text):
+            with self.app.batch_update():
+                await self.press(*({"\n": "enter", " ": "space"}.get(letter, letter) for letter in word))
 
     async def do(self, action):
         """As choosing it in the palette does."""
@@ -56,7 +60,7 @@ class User:
         while not condition():
             assert self.app.is_running, "the app has ended"
             assert time.monotonic() < deadline, f"gave up waiting, with this on screen:\n{self.text}"
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(0.04)
 
     async def sees(self, *texts, seconds=40):
         await self.until(lambda: all(text in self.text for text in texts), seconds)

@@ -13,7 +13,18 @@ import time
 
 from tests.support.cli import COMMAND
 
-KEYS = {"f5": "\x1b[15~", "f9": "\x1b[20~", "enter": "\r", "backspace": "\x7f", "right": "\x1b[C", "left": "\x1b[D", "down": "\x1b[B", "ctrl+g": "\x07", "ctrl+q": "\x11"}
+KEYS = {
+    "f5": "\x1b[15~",
+    "f9": "\x1b[20~",
+    "enter": "\r",
+    "backspace": "\x7f",
+    "right": "\x1b[C",
+    "left": "\x1b[D",
+    "down": "\x1b[B",
+    "ctrl+g": "\x07",
+    "ctrl+s": "\x13",
+    "ctrl+q": "\x11",
+}
 _CONTROL = re.compile(r"\x1b\[[0-?]*[ -/]*[@-~]")
 # As a login does: makes the terminal the process's own, so that closing it sends SIGHUP.
 _LOGIN = "import os, sys; os.login_tty(0); os.execv(sys.argv[1], sys.argv[1:])"
@@ -48,14 +59,16 @@ class Terminal:
         self._unread = b""
         os.write(self._master, "".join(KEYS.get(key, key) for key in keys).encode())
 
-    def has_printed(self, text):
+    @property
+    def printed(self):
         """Since the last keys."""
-        return text in _CONTROL.sub("", self._unread.decode(errors="replace"))
+        return _CONTROL.sub("", self._unread.decode(errors="replace"))
 
-    def expect(self, text, seconds=90):
+    def expect(self, text, seconds=60):
         deadline = time.monotonic() + seconds
-        while not self.has_printed(text):
-            assert time.monotonic() < deadline, f"{text!r} did not appear in:\n{self._unread[-3000:]!r}"
+        while text not in (printed := self.printed):
+            is_waiting = time.monotonic() < deadline and self.process.poll() is None
+            assert is_waiting, f"{text!r} did not appear in:\n{printed[-1000:]}"
             self._unread = self._unread[-3000:]
             self.read(0.1)
 
