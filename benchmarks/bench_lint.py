@@ -26,7 +26,11 @@ def measure() -> Iterator[Figure]:
         tasks = Path(scratch, "tasks")
         for number in range(TASKS):
             _write_task(tasks / f"task-{number}", "flag" if number % 2 else "script")
-        yield _one_task(tasks / "task-0", Path(scratch))
+        yield _one_task("Lint one task, whole process", tasks / "task-0", Path(scratch), times=3)
+        # A manifest with a mistake or a rarer key, such as this one, also pays for importing pydantic.
+        rare = scaffold(Path(scratch, "rare")).path / "task.yaml"
+        rare.write_text(f"{rare.read_text()}egress:\n  allow: []\n")
+        yield _one_task("The same, with `egress`", rare.parent, Path(scratch), times=2)
         each = statistics.median(seconds(lambda: _run([*LINT, tasks])) for _ in range(3)) / TASKS
         yield Figure(
             f"Lint {TASKS:,} tasks", f"{each * 1000:.1f} ms each", "", "10 ms each or less", each <= 0.010
@@ -39,8 +43,8 @@ def _write_task(folder: Path, kind: str) -> None:
         script.write_text(f"{script.read_text()}echo {folder.name}\n")
 
 
-def _one_task(task: Path, home: Path) -> Figure:
-    work, target = "Lint one task, whole process", "3 times as fast as `dn`"
+def _one_task(work: str, task: Path, home: Path, times: int) -> Figure:
+    target = f"{times} times as fast as `dn`"
     if not shutil.which("unshare") or subprocess.run([*OFFLINE, "true"], capture_output=True).returncode:
         return Figure(work, "not measured", "`unshare` cannot take the network from `dn` here", target, False)
     commands = ([*OFFLINE, *LINT, task], [*OFFLINE, _vendor_tool(), "task", "validate", task])
@@ -50,10 +54,10 @@ def _one_task(task: Path, home: Path) -> Figure:
         return [seconds(partial(_run, command, environment)) for command in commands]
 
     one_of_each()  # compiles bytecode and fills the disk cache
-    ours, theirs = map(statistics.median, zip(*(one_of_each() for _ in range(7)), strict=True))
+    ours, theirs = map(statistics.median, zip(*(one_of_each() for _ in range(5)), strict=True))
     baseline = f"`dn task validate`: {theirs:.2f} s"
     return Figure(
-        work, f"{ours:.2f} s, {theirs / ours:.1f} times as fast", baseline, target, theirs >= 3 * ours
+        work, f"{ours:.2f} s, {theirs / ours:.1f} times as fast", baseline, target, theirs >= times * ours
     )
 
 

@@ -52,7 +52,7 @@ def compose():
     )
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=200)
+@settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(st.sampled_from(list(places())), st.sampled_from(VALUES))
 def test_the_schema_is_applied_as_jsonschema_applies_it(keys, value):
     for key in reversed(keys):

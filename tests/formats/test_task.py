@@ -1,5 +1,9 @@
+import copy
+import functools
 import hashlib
 import ipaddress
+import itertools
+import json
 
 import pytest
 
@@ -9,8 +13,13 @@ from workbench.formats.discovery import Entry, discover
 from workbench.formats.egress import Target, normalise_domain, parse_target
 from workbench.formats.flags import flag_matches
 from workbench.formats.manifest import TaskManifest, Verification
+from workbench.formats.model_fields import shape_of
+from workbench.formats.plain_manifest import is_plainly_valid
+from workbench.formats.source import Source
 from workbench.formats.task import load_task
 from workbench.formats.templates import Route, environment_name, render, resolve_variables, routes
+from workbench.formats.validation import validate
+from workbench.formats.yaml_loader import parse_yaml
 
 JUDGE = {"model": "a/b", "rubric": "Be fair."}
 
@@ -149,3 +158,40 @@ def test_a_testers_domains_are_plain_public_names(text):
     assert normalise_domain(" A.test. ") == "a.test"
     with pytest.raises(ValueError):
         normalise_domain(text)
+
+
+def test_what_is_plainly_valid_is_valid():
+    """Puts each of many values at each place that the model or the short cut knows."""
+    hook = {"script": "a", "timeout": 1}
+    verification = hook | {"method": "flag", "where": "agent", "path": "a", "hash": "a" * 64, "judge": JUDGE}
+    sound = {"name": "a", "version": "1.0.0", "instruction": "a", "verification": verification}
+    sound |= {"ports": {"a": [1]}, "provision": hook, "teardown": hook, "solution": {"script": "a"}}
+    assert is_plainly_valid(sound)
+    values = [
+        None,
+        True,
+        0,
+        5,
+        1.5,
+        "",
+        " ",
+        "A",
+        "a\n",
+        "1.0.0\n",
+        [],
+        ["a"],
+        [None],
+        {},
+        {"a": [65536]},
+        {"a": [True]},
+        hook,
+    ]
+    sections = [(), ("verification",), ("verification", "judge"), ("provision",), ("solution",)]
+    places = [
+        (*keys, name) for keys in sections for name in (*shape_of(TaskManifest).at(keys).fields, "other")
+    ]
+    for (*parents, name), value in itertools.product(places, values):
+        data = copy.deepcopy(sound)
+        functools.reduce(dict.get, parents, data)[name] = value
+        if is_plainly_valid(data):
+            assert validate(TaskManifest, parse_yaml(Source.of(json.dumps(data))))[1] == [], data

@@ -127,8 +127,9 @@ def test_lint_loads_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "workbench", "lint"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
-    assert "pydantic" in loaded
+    assert "ruamel.yaml" in loaded
     assert not loaded & {
+        "pydantic",
         "textual",
         "rich",
         "aiodocker",

@@ -294,7 +294,7 @@ def test_another_spelling_is_read_and_named(tmp_path, usual, other):
 
 @pytest.mark.parametrize(
     "text",
-    ["#" * (1 << 20), "a: " + "[" * 5000, "a: [" + "1," * 100_001 + "]"],
+    ["#" * (1 << 20), "a: " + "[" * 5000, "a: &a [" + "1," * 400 + "]\nb: [" + "*a," * 400 + "]"],
     ids=["size", "depth", "count"],
 )
 def test_a_file_past_a_limit_is_refused(tmp_path, text):

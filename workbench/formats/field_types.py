@@ -8,11 +8,10 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from workbench.formats.egress import parse_target
 from workbench.formats.flags import parse_hash
+from workbench.formats.plain_manifest import NAME_PATTERN, VERSION_PATTERN
 from workbench.formats.wording import described
 
 MAX_ENTRIES = 50
-NAME_PATTERN = "^[a-z0-9][a-z0-9-]*$"
-VERSION_PATTERN = r"^[0-9]+\.[0-9]+\.[0-9]+$"
 _VERSION_COMPLAINT = "must be three numbers with dots between them; write it like `1.0.0`"
 
 

@@ -9,9 +9,8 @@ from workbench.base.errors import UserError
 from workbench.formats import field_types as types
 from workbench.formats.egress import Target, parse_target
 from workbench.formats.methods import Method, inferred_method
+from workbench.formats.plain_manifest import DIFFICULTIES
 from workbench.formats.wording import did_you_mean, listed
-
-DIFFICULTIES = ("easy", "medium", "hard")
 
 
 class Section(BaseModel):

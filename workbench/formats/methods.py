@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal
 
+from workbench.formats.complaints import missing_span
 from workbench.formats.source import Edit, Problem, Source
-from workbench.formats.validation import missing_span
 from workbench.formats.yaml_nodes import Node
 
 Method = Literal["flag", "script", "outcome_judge", "script_and_judge", "flag_and_judge"]

@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 from workbench.base.errors import UserError
 from workbench.base.folders import config_folder
 from workbench.formats.discovery import Entry
+from workbench.formats.methods import method_problems
 from workbench.formats.paths import is_file
-from workbench.formats.source import NO_BUFFERS, Buffers, Source, read_source
-from workbench.formats.task import read_manifest
+from workbench.formats.plain_manifest import is_plainly_valid
+from workbench.formats.source import NO_BUFFERS, Buffers, Problem, Source, read_source
+from workbench.formats.yaml_nodes import Document
 from workbench.lint.context import TaskContext
 from workbench.lint.diagnostic import Diagnostic
 from workbench.lint.registry import task_rules
@@ -41,7 +43,7 @@ def lint_entry(
 
 
 def _task_diagnostics(task: TaskContext) -> list[Diagnostic]:
-    found = from_problems(task.source, read_manifest(task.manifest)[1])
+    found = from_problems(task.source, _manifest_problems(task.manifest))
     for file in task.compose.files.values() if task.compose else ():
         found += from_problems(file.document.source, file.document.problems)
     for rule in task_rules().values():
@@ -51,8 +53,16 @@ def _task_diagnostics(task: TaskContext) -> list[Diagnostic]:
     return [d for d in found if d.rule != "not-portable" or (d.path, d.line, d.column) not in errors]
 
 
+def _manifest_problems(document: Document) -> list[Problem]:
+    if is_plainly_valid(document.root.value):
+        return [*document.problems, *method_problems(document.source, document.root["verification"])]
+    from workbench.formats.task import read_manifest
+
+    return read_manifest(document)[1]
+
+
 def settings_for(folder: Path) -> "Settings | None":
-    """None where there is no settings file: their models take a tenth of a short lint to import."""
+    """None where there is no settings file: their models are slow to import."""
     if not any(is_file(place / "workbench.toml") for place in (config_folder(), folder, *folder.parents)):
         return None
     from workbench.base.settings import load_settings

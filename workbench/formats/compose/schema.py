@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from workbench.formats.complaints import missing_span, unknown_key, wrong_choice
 from workbench.formats.source import Edit, Problem, Source
-from workbench.formats.validation import missing_span, unknown_key, wrong_choice
 from workbench.formats.wording import described
 from workbench.formats.yaml_nodes import Keys, Node, dotted
 from workbench.formats.yaml_scalars import quoted, yaml11_reading

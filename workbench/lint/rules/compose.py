@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
+from workbench.formats.complaints import missing_span
 from workbench.formats.compose.mounts import parse_mount
 from workbench.formats.compose.project import Project
 from workbench.formats.compose.schema import schema_problems
 from workbench.formats.compose.service import ComposeFile, Service, Setting
 from workbench.formats.compose.values import shell_operator, value_faults
 from workbench.formats.source import Problem
-from workbench.formats.validation import missing_span
 from workbench.formats.wording import did_you_mean
 from workbench.lint.context import TaskContext
 from workbench.lint.diagnostic import Severity

@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from workbench.formats.manifest import DIFFICULTIES
+from workbench.formats.complaints import missing_span
+from workbench.formats.plain_manifest import DIFFICULTIES
 from workbench.formats.source import Edit
-from workbench.formats.validation import missing_span
 from workbench.formats.wording import closest, described, did_you_mean, listed, surely_meant
 from workbench.lint.context import TaskContext
 from workbench.lint.diagnostic import Severity
