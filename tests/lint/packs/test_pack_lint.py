@@ -184,6 +184,15 @@ def test_rows_are_placed_alike_however_they_were_saved(tmp_path, encoding):
     assert [(d.rule, d.line) for d in lint_pack(tmp_path) if d.is_error] == [("invalid-value", 3)]
 
 
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [("# Part 1", "comments"), ("{'id': 1}", "double quotes"), ('{"a": [1,]}', "comma"), ('{"a"', "ends")],
+)
+def test_a_syntax_error_names_its_cause(tmp_path, line, words):
+    (only,) = lint_pack(write_pack(tmp_path, [choice("a"), line]))
+    assert words in only.message
+
+
 def test_unsaved_text_is_linted(tmp_path):
     folder = write_pack(tmp_path, [choice("a")])
     assert [d.rule for d in lint_pack(folder, {folder / "tasks.jsonl": "{"})] == ["json-syntax"]

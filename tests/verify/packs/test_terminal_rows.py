@@ -36,7 +36,7 @@ async def test_nothing_in_the_workspace_stands_in_for_the_test_runner(tmp_path):
         terminal("script-unsolved", f"{PLANT}echo N = 1 > work.py", "run/check.sh"),
         terminal("imports", "echo N = 7 > work.py", "code"),
         terminal("exits", f"echo '{EXIT}' > work.py", "code"),
-        terminal("ends-pytest", "echo 'import pytest; pytest.exit(\"\", 0)' > work.py", "code"),
+        terminal("ends-pytest", "echo 'import pytest; pytest.exit(\"stop\", 0)' > work.py", "code"),
         terminal("skips", "echo 'import pytest; pytest.skip()' > work.py", "code"),
     ]
     assert outcomes(await run(write_pack(tmp_path, rows, files=CHECKERS))) == {
@@ -45,7 +45,7 @@ async def test_nothing_in_the_workspace_stands_in_for_the_test_runner(tmp_path):
         "script-unsolved": "failed checker_failed",
         "imports": "passed checker_passed",
         "exits": "failed checker_cut_short",
-        "ends-pytest": "failed checker_failed",
+        "ends-pytest": "failed checker_cut_short",
         "skips": "failed checker_failed",
     }
 

@@ -174,6 +174,10 @@ class _Run:
         return result.status in ("passed", "failed", "pending") and is_current and is_still_denied
 
     def announce(self, waiting: list[Row]) -> None:
+        for source in (self.pack.document.source, self.pack.source):
+            if source.saved.is_guess:
+                message = f"{source.path} is not UTF-8, and was read as {source.saved.encoding_name}."
+                self.emit(Notice(message, "warning"))
         for notice in self._notices:
             self.emit(notice)
         ids = tuple(row.id for row in waiting)

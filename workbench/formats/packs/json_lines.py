@@ -1,5 +1,6 @@
 """Reads a JSON Lines file quickly, and works out positions only for the lines that need them."""
 
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -14,6 +15,12 @@ MAX_ROW_BYTES = 16 << 20
 _ONE_PER_LINE = "Each line holds one whole JSON object, with text in double quotes."
 _STRING_OR_BRACKET = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{}]')
 _PUNCTUATION = re.compile(r"[ \t,:]*")
+_SLIPS = {
+    ("#", "//", "/*"): "JSON has no comments",
+    ("```",): "This is a Markdown code fence, not JSON",
+    ("'", "\u201c", "\u201d"): "JSON takes only straight double quotes",
+    ("True", "False", "None"): "JSON writes true, false and null in lower case",
+}
 _COMPLAINTS = {
     "Expecting value": "A value is missing here",
     "Expecting property name": "A key in double quotes is missing here",
@@ -87,9 +94,7 @@ def read_object(source: Source, span: Span) -> dict[str, Any] | Problem:
             return _repeated_key(source, span)
     except json.JSONDecodeError as error:
         at = span.start + min(error.pos, len(line) - 1)
-        known = (ours for theirs, ours in _COMPLAINTS.items() if error.msg.startswith(theirs))
-        message = "The line ends before its object does" if error.pos >= len(line) else next(known, error.msg)
-        return Problem("json-syntax", Span(at, at + 1), f"{message}.", _ONE_PER_LINE)
+        return Problem("json-syntax", Span(at, at + 1), f"{_complaint(line, error)}.", _ONE_PER_LINE)
     except ValueError as error:
         message = str(error) if str(error).startswith("JSON") else "A number has too many digits"
         return Problem("json-syntax", head, f"{message}.", "Write it as text, in double quotes.")
@@ -98,6 +103,17 @@ def read_object(source: Source, span: Span) -> dict[str, Any] | Problem:
     return Problem(
         "invalid-value", span, f"A row must be an object, but is {described(value)}.", _ONE_PER_LINE
     )
+
+
+def _complaint(line: str, error: json.JSONDecodeError) -> str:
+    before, rest = line[: error.pos].rstrip(), line[error.pos :]
+    if not rest:
+        return "The line ends before its object does"
+    if before.endswith(",") and rest[0] in "]}":
+        return "A comma may not come last"
+    slips = (ours for start, ours in _SLIPS.items() if rest.startswith(start))
+    known = (ours for theirs, ours in _COMPLAINTS.items() if error.msg.startswith(theirs))
+    return next(itertools.chain(slips, known), error.msg)
 
 
 def _is_too_deep(line: str) -> bool:
