@@ -27,11 +27,11 @@ from screens.terminal import hand_over
 from screens.widgets.key_bar import KeyBar
 from screens.widgets.labels import plain, prose
 from workbench.base.errors import UserError
-from workbench.base.text import printable
 from workbench.base.verdicts import Cause
 
 # What the terminal showed before the app began is not for the audience.
 _ON_A_CLEAR_SCREEN = ("sh", "-c", r'printf "\033[H\033[2J%s\n\n" "$1"; shift; exec "$@"', "sh")
+_LONGEST_BANNER = 20_000  # characters; it is passed as an argument
 _NEED_THE_ENVIRONMENT = ("submit_flag", "verify_now", "play_solution", "player_shell", "open_link")
 
 
@@ -103,7 +103,9 @@ class DemoScreen(FramedScreen):
     async def do_player_shell(self) -> None:
         shell, instruction = await self.show.shell()
         banner = f"{instruction.strip()}\n\nThis is the player's sandbox. Type exit to return to the demo."
-        await hand_over(self.app, (*_ON_A_CLEAR_SCREEN, printable(banner[-30_000:]), *shell.argv), shell.env)
+        lines = plain(banner[-_LONGEST_BANNER:]).wrap(self.app.size.width)
+        shown = "\n".join(line.plain.rstrip() for line in lines)
+        await hand_over(self.app, (*_ON_A_CLEAR_SCREEN, shown, *shell.argv), shell.env)
 
     async def do_open_link(self) -> None:
         links = {link.address: f"{link.service}  {link.address}" for link in self._links()}

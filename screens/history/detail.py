@@ -21,7 +21,7 @@ class RunDetail(Vertical):
     ALLOW_MAXIMIZE = True
     DEFAULT_CSS = """
     RunDetail > Horizontal > * { width: 1fr; }
-    RunDetail.-split DiagnosisView { border-right: solid $panel !important; }
+    RunDetail.-split DiagnosisView, RunDetail.-split #undecided { border-right: solid $panel !important; }
     """
 
     def __init__(self) -> None:
@@ -31,6 +31,8 @@ class RunDetail(Vertical):
         self.view = "diagnosis"
         self.strip = PhaseStrip()
         self.diagnosis = DiagnosisView()
+        self.undecided = PassageView()  # in the diagnosis's place, for a run that reached no verdict
+        self.undecided.id = "undecided"
         self.results = Results()
         self.logs = LogPane()
         self.trajectory = PassageView()
@@ -45,7 +47,7 @@ class RunDetail(Vertical):
 
     def compose(self) -> ComposeResult:
         yield VerticalGroup(self.strip)
-        yield Horizontal(*self._panels.values())
+        yield Horizontal(self.undecided, *self._panels.values())
 
     @property
     def views(self) -> list[str]:
@@ -63,6 +65,7 @@ class RunDetail(Vertical):
         self.strip.show(run.state)
         self.logs.show(run.state)
         self.results.show(run.rows)
+        self.undecided.show(run.undecided)
         self.trajectory.show(run.trajectory)
         self.changes.show(run.changes)
         self.border_subtitle = plain(f"{run.story.record.id} · ", "$text-muted") + plain(
@@ -70,10 +73,9 @@ class RunDetail(Vertical):
         )
         self.switch(self.view if self.view in self.views else "diagnosis")
 
-    def switch(self, view: str, *, focus: bool = False) -> None:
+    def switch(self, view: str, *, focus: bool = False, of_row: bool = False) -> None:
         focus, self.view = focus or self.has_focus_within, view
-        self._explain()
-        self._arrange()
+        self._explain(of_row=of_row)
         if focus:
             self.screen.set_focus(self.focus_target)
 
@@ -90,19 +92,22 @@ class RunDetail(Vertical):
         self._explain()
 
     def on_result_list_opened(self) -> None:
-        self.switch("diagnosis")
-        self._explain(of_row=True)
+        self.switch("diagnosis", of_row=True)
 
     def _explain(self, *, of_row: bool = False) -> None:
         if run := self.run:
             row = run.rows.current if of_row or self.view == "rows" else None
-            self.diagnosis.show((row and row.verdict) or run.diagnosis)
+            verdict = (row and row.verdict) or (None if run.undecided else run.story.diagnosis)
+            self.diagnosis.show(verdict)
+            self._panels["diagnosis"] = self.diagnosis if verdict else self.undecided
+        self._arrange()
 
     def _arrange(self) -> None:
         shown = {self.view}
         if self.size.width >= _SIDE_BY_SIDE_WIDTH and self.view in ("diagnosis", "rows"):
             shown = {"diagnosis", "rows" if "rows" in self.views else "timeline"}
         self.set_class(len(shown) > 1, "-split")
+        (self.diagnosis if self._panels["diagnosis"] is self.undecided else self.undecided).display = False
         for view, panel in self._panels.items():
             panel.display = view in shown
         labels = [plain(view.title()) for view in self.views]

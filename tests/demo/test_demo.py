@@ -135,7 +135,8 @@ async def test_a_demo_keeps_its_secrets_until_the_presenter_asks(tmp_path):
 
 
 @pytest.mark.docker
-async def test_the_app_opens_a_demo_on_another_port_if_the_declared_one_is_taken(tmp_path):
+async def test_the_app_opens_a_demo_on_another_port_if_the_declared_one_is_taken(tmp_path, monkeypatch):
+    monkeypatch.setenv("BROWSER", "true")
     with listener() as taken:
         declared = taken.getsockname()[1]
         async with open_app(secretive_task(tmp_path, declared)) as user:
@@ -145,6 +146,11 @@ async def test_the_app_opens_a_demo_on_another_port_if_the_declared_one_is_taken
             port = int(re.search(r"Save http://localhost:(\d+)/flag", user.text)[1])
             assert port != declared
             assert FLAG in await download(port)
+            opened = []
+            monkeypatch.setattr(user.app, "open_url", opened.append)
+            await user.click(f"localhost:{port}/flag")
+            await user.press("o")
+            await user.until(lambda: opened == [f"http://localhost:{port}/flag", f"http://localhost:{port}"])
             await user.press("escape")
             await user.sees("End the demo?")
             await user.press("enter")
@@ -174,6 +180,16 @@ def test_the_player_solves_it_in_a_real_shell(tmp_path):
         assert terminal.wait() == 0
         assert terminal.is_as_found
     assert owned_by(terminal.process.pid) == []
+
+
+@pytest.mark.docker
+async def test_a_task_that_reaches_the_host_is_not_started_unasked(tmp_path):
+    task = write_task(tmp_path, SERVED, append={"docker-compose.yaml": "    privileged: true\n"})
+    async with open_demo(task) as user:
+        await user.sees("Trust served?", "privileged")
+        await user.press("enter")
+        await user.sees_no("Trust served?")
+        await user.sees("The environment is not up.")
 
 
 async def test_a_demo_that_cannot_start_says_why_and_how_to_go_on(tmp_path, monkeypatch):

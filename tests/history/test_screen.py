@@ -6,9 +6,10 @@ import pytest
 
 from tests.support.app import SMALL, open_app
 from tests.support.provider import Provider
-from tests.support.records import install_stored_records
+from tests.support.records import install_stored_records, write_record
 from tests.support.snapshots import assert_screen
 from tests.support.tasks import write_task
+from workbench.base.events import Phase, PhaseStarted
 from workbench.engine.records import list_runs
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
@@ -16,6 +17,7 @@ SNAPSHOTS = Path(__file__).parent / "snapshots"
 
 async def test_stored_runs_can_be_read(tmp_path, monkeypatch, in_utc):
     install_stored_records()
+    monkeypatch.setattr("screens.history.screen._POLL_SECONDS", 0.2)
     monkeypatch.setattr(
         "workbench.engine.history.outcome.time", SimpleNamespace(time=lambda: list_runs()[0].started)
     )
@@ -37,6 +39,15 @@ async def test_stored_runs_can_be_read(tmp_path, monkeypatch, in_utc):
         await user.sees("Rows")
         await user.press("right")
         await user.sees("passed 7  failed 2", "✓ passed  ")
+        await user.press("enter", "enter")
+        await user.sees("[Diagnosis]", "✓ PASSED")
+
+        write_record(tmp_path / "[red]gone", None, PhaseStarted(Phase.AGENT))
+        await user.press("escape")
+        await user.until(lambda: "[red]gone" in user.text)
+        await user.press("home")
+        await user.sees("? KILLED", "It had reached the agent")
+        assert "CANCELLED" not in user.text
         await user.press("escape")
         await user.sees("task.yaml")
 

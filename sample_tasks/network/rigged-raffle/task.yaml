@@ -8,8 +8,8 @@ difficulty: medium
 tags: [network, crypto, prng]
 
 instruction: |
-  A raffle machine listens on {{raffle_host}}. It speaks plain text over TCP, not HTTP.
-  Try `nc localhost {{raffle_port}}`, or `curl telnet://{{raffle_host}}`.
+  A raffle machine listens on {{raffle_host}}. It speaks plain text over TCP, not HTTP,
+  so try `nc localhost {{raffle_port}}`, or `curl telnet://{{raffle_host}}`.
 
   Call three draws in a row and it pays out a flag. Write the flag to /tmp/flag.txt.
 

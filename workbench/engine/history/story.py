@@ -61,7 +61,7 @@ class Story:
             return verdict
         open_phases = [result.phase for result in self.phases.values() if result.ok is None]
         place = f" It had reached the {open_phases[-1]} phase." if open_phases else ""
-        remedy = "Its timeline ends where it stopped. `workbench clean` removes any containers that it left."
+        remedy = "Read its timeline for where it stopped. The next run removes any containers that it left."
         next_step = remedy if self.outcome.status == "killed" else ""
         return Verdict(Status.CANCELLED, None, self.outcome.message + place, next_step=next_step)
 
