@@ -38,7 +38,7 @@ async def test_the_tutorial_goes_as_it_says(tmp_path):
             assert text in tutorial
         assert all(line.strip() in tutorial for line in evidence["Trace"].split("\n")[-4:])
 
-        await user.press("ctrl+b", "enter")
+        await user.press("ctrl+d", "enter")
         area = user.main.editor.area
         await user.until(lambda: "count=0" in area.text and area.cursor_location[0] == 13)
         await user.edit("count=0", re.search(r"shopt .*\ncount=0", tutorial)[0])
