@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from workbench.sandbox.archives import walk
+
 CHECKOUT = Path(__file__).parent.parent.parent
 
 
@@ -16,8 +18,10 @@ def test_the_wheel_is_whole_and_proves_its_own_sample(tmp_path):
     subprocess.run(build, cwd=CHECKOUT, check=True, capture_output=True)
     site = tmp_path / "site"
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
-    sources = (path for package in ("workbench", "screens") for path in (CHECKOUT / package).rglob("*"))
-    shipped = [path.relative_to(CHECKOUT) for path in sources if path.is_file() and path.suffix != ".pyc"]
+    sources = (path for package in ("workbench", "screens") for path in walk(CHECKOUT / package))
+    shipped = [
+        path.relative_to(CHECKOUT) for path in sources if path.is_file() and ".ruff_cache" not in path.parts
+    ]
     assert [path for path in shipped if not (site / path).exists()] == []
 
     def python(*words):
