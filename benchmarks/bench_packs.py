@@ -1,6 +1,7 @@
 """A text row against a bare container, and how lint and the app scale with a pack's rows."""
 
 import asyncio
+import gc
 import shutil
 import statistics
 import subprocess
@@ -109,6 +110,7 @@ async def _longest_stall(pack: Path) -> float:
     with tempfile.TemporaryDirectory() as scratch:
         write_task(Path(scratch, "a-task"))
         async with open_app(Path(scratch)) as user:
+            gc.freeze()  # as the app does once it has started
             watcher = asyncio.create_task(watch())
             shutil.copytree(pack, Path(scratch, "pack"))
             await user.until(lambda: any(user.main.workspace.row_counts.values()))
@@ -117,6 +119,7 @@ async def _longest_stall(pack: Path) -> float:
                 await user.settle()
             await user.sees("[tasks.jsonl]", "The agent gets")
             watcher.cancel()
+            gc.unfreeze()
     return longest
 
 

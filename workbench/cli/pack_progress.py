@@ -5,13 +5,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Self, TextIO
 
-from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, TextColumn, TimeElapsedColumn, TimeRemainingColumn
 from rich.progress import Progress as Bar
 from rich.text import Text
 
 from workbench.base.events import EgressDecided, Event, Notice, Output, Progress
 from workbench.base.text import plural, printable
+from workbench.cli.report import console
 from workbench.engine.packs.events import CommandDecided, ResultsSetAside, RowFinished, RowsQueued
 from workbench.engine.packs.record import STATUSES
 from workbench.formats.packs.paths import TRACE
@@ -25,7 +25,7 @@ class PackProgress:
         self._quiet, self._is_tracing = quiet, show_agent_output
         self._sources = {"agent"} if show_agent_output else set()
         self._sources |= {"agent", "verifier", "build"} if show_command_output else set()
-        self._console = Console(stderr=True, highlight=False, soft_wrap=True)
+        self._console = console(stderr=True)
         self._bar = Bar(
             BarColumn(),
             MofNCompleteColumn(),

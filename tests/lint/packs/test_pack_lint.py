@@ -83,6 +83,7 @@ def with_assets(*assets):
             'error invalid-value "x"',
         ),
         (code("c", "Write f.", "def check(): pass"), 'warning broken-tests "def check(): pass"'),
+        (code("c", "Write f.", "A = {}\ndef t(): f()"), 'warning broken-tests "A = {}\\ndef t(): f()"'),
         (code("c", "Write f.", "assert ("), 'warning broken-tests "assert ("'),
         (patch("p", "Fix.", gold_patch="x"), 'warning reference-rejected "x"'),
         (patch("p", "Fix.") | {"environment": {"image": "x"}}, 'error missing-field "environment"'),

@@ -1,9 +1,9 @@
 """Checks on what a row counts as right: that something can pass, and that not just anything does."""
 
-import ast
 import json
 import re
 import string
+import symtable
 import warnings
 from collections.abc import Iterator
 
@@ -22,7 +22,10 @@ from workbench.formats.wording import described, did_you_mean
 from workbench.lint.packs.faults import Fault
 
 _ANNOUNCED = re.compile(r"(?i:\banswer\s*(?:is\b:?|[:=]))\s*[(\[]?([A-Z]\b(?! \w)|[^.)\]\n]+)")
+# A line at the top level that does more than define, import or assign a literal.
+_ACTS = re.compile(r"^(?!(?:def|async|class|import|from)\s|\w+ *=[^(;\n]*$)[^\s#@)\]}\"']|^\S.*;", re.M)
 _SHORTEST_SOLUTION = 20
+_COMPILED_CHARACTERS = 2 << 20  # compiling all the tests of a large pack would take seconds
 
 
 def answer_faults(row: Row) -> Iterator[Fault]:
@@ -40,7 +43,7 @@ def answer_faults(row: Row) -> Iterator[Fault]:
                 yield _rejected("reference_answer", message, "Accept a phrase that it uses, or reword it.")
         case CodeCompletion():
             yield from _quoted_solution(row, "reference solution")
-            yield from _idle_tests(spec.eval.tests.code)
+            yield from _idle_tests(spec.eval.tests.code, compiling=row.span.start < _COMPILED_CHARACTERS)
         case RepoPatch():
             yield from _quoted_solution(row, "gold patch")
             if (text := reference(row)) and (screened := spec.eval.policy.screen(text)).failure_reason:
@@ -104,15 +107,15 @@ def _quoted_solution(row: Row, what: str) -> Iterator[Fault]:
                 yield _gameable(key, f"`input.{key}` holds the whole {what}.", "Take it out.")
 
 
-def _idle_tests(code: str) -> Iterator[Fault]:
+def _idle_tests(code: str, *, compiling: bool) -> Iterator[Fault]:
     keys = ("eval", "tests", "code")
     try:
         with warnings.catch_warnings(action="ignore"):
-            body = ast.parse(code).body
+            symtable.symtable(code if compiling else "", "tests", "exec")  # quicker than `ast`
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         remedy = "Correct them, unless the image's Python is newer than this one and accepts them."
         yield Fault("broken-tests", keys, f"The tests do not compile: {error}.", remedy, is_error=False)
         return
-    if all(isinstance(node, ast.FunctionDef | ast.ClassDef | ast.Import | ast.ImportFrom) for node in body):
+    if not _ACTS.search(code):
         message = "The tests only define things, so none of them runs."
         yield Fault("broken-tests", keys, message, "End them with a call to their check.", is_error=False)
