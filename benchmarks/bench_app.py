@@ -29,6 +29,9 @@ class Bare(App):
     def compose(self):
         yield Static("painted")
 
+    def on_key(self, event):
+        self.query_one(Static).update(f"got {event.key}")
+
 Bare().run()
 """
 LINES = 2_000_000
@@ -112,22 +115,32 @@ def typing(folder: Path) -> Iterator[Figure]:
     )
 
 
+class Flooded(Terminal):
+    has_ended = False
+
+    def read(self, seconds: float) -> None:
+        super().read(seconds)
+        self.has_ended |= b"the-end" in self._unread
+
+
 def flood(folder: Path) -> Iterator[Figure]:
     compose = (
         f'services:\n  talker:\n    image: workbench-toolbox\n    command: [sh, -c, "{FLOOD}; sleep 600"]\n'
     )
     write_task(folder, PLAIN, files={"docker-compose.yaml": compose})
-    waits, peak = [], 0
-    with Terminal(folder) as terminal:
+    waits, bare_waits, peak = [], [], 0
+    with Flooded(folder) as terminal, bare_app() as bare:
+        bare.expect("painted")
         open_editor(terminal)
         process = psutil.Process(terminal.process.pid)
         answered(terminal, "f5", "of the flood")
         began = time.monotonic()
-        while "the-end" not in terminal.printed:
-            waits.append(answered(terminal, *(("left", "1:1"), ("right", "1:2"))[len(waits) % 2 == 0]))
+        while not terminal.has_ended:
+            key, place = ("left", " 1:1 ") if len(waits) % 2 else ("right", " 1:2 ")
+            waits.append(answered(terminal, key, place))
+            bare_waits.append(answered(bare, key, f"got {key}"))
             peak = max(peak, process.memory_info().rss)
-            if "the-end" not in terminal.printed:
-                pause(terminal, 0.05)
+            pause(terminal, 0.05)
         rate = LINES / (time.monotonic() - began)
         terminal.send("ctrl+q")
         terminal.wait()
@@ -137,12 +150,14 @@ def flood(folder: Path) -> Iterator[Figure]:
     alone = LINES / seconds(
         lambda: docker("run", "--rm", "--network=none", "workbench-toolbox", "sh", "-c", FLOOD)
     )
-    slowest = statistics.quantiles(waits, n=100, method="inclusive")[-1]
+    slowest, bare_slowest = (
+        statistics.quantiles(x, n=100, method="inclusive")[-1] for x in (waits, bare_waits)
+    )
     yield Figure(
         "A service that prints 2 million lines",
         f"{rate:,.0f} lines a second; keys in {slowest * 1000:.0f} ms (p99 of {len(waits)}); "
         f"{peak / 1e6:.0f} MB; {kept:,} lines in the record",
-        f"docker run: {alone:,.0f} lines a second",
+        f"docker run: {alone:,.0f} lines a second; a bare app's keys meanwhile: {bare_slowest * 1000:.0f} ms",
         "50,000 a second; 100 ms; 250 MB; every line",
         rate >= 50_000 and slowest <= 0.1 and peak < 250e6 and kept == LINES + 1,
     )

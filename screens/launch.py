@@ -17,7 +17,7 @@ _START_SECONDS = 3
 
 
 def launch(app: WorkbenchApp) -> int:
-    sys.setswitchinterval(0.001)  # so that a busy engine or linter thread soon gives way to a key
+    sys.setswitchinterval(0.002)  # so that a busy engine or linter thread soon gives way to a key
     asyncio.run(_run(app))
     return app.return_code or 0
 

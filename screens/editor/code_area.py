@@ -8,10 +8,13 @@ from weakref import WeakKeyDictionary
 from rich.segment import Segment
 from rich.style import Style
 from rich.text import Text
+from textual.cache import LRUCache
+from textual.reactive import reactive
 from textual.strip import Strip
 from textual.widgets import TextArea
 from textual.widgets.text_area import Document, DocumentNavigator, Edit, EditHistory, EditResult, Selection
 
+from screens.editor.controls import shielded, unshielded, visible
 from screens.editor.syntax import language_of, syntax_theme
 from screens.editor.unwrapped import UnwrappedDocument
 from screens.state.buffers import Buffer
@@ -22,10 +25,6 @@ from workbench.formats.text import DecodedText
 from workbench.lint.diagnostic import Diagnostic
 
 _WRAP_LIMIT = 200_000
-# TextArea would turn these into line ends, so private characters stand in for them while they are in it.
-_BREAKS = "\x0b\x0c\x1c\x1d\x1e\x85\u2028\u2029"
-_STAND_INS = "".join(chr(0x10FFF0 + index) for index in range(len(_BREAKS)))
-_HIDDEN = re.compile(f"[\x00-\x08\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069{_STAND_INS}]")
 
 
 class CodeArea(TextArea):
@@ -38,8 +37,10 @@ class CodeArea(TextArea):
     }
     """
     buffer: Buffer | None = None
+    selection = reactive(Selection(), init=False, always_update=True, repaint=False)
 
     def __init__(self) -> None:
+        self._drawn: LRUCache[tuple[object, ...], Strip] = LRUCache(512)
         super().__init__(show_line_numbers=True, tab_behavior="indent", compact=True, read_only=True)
         self.cursor_blink = self.match_cursor_bracket = False
         self.search: re.Pattern[str] | None = None
@@ -109,7 +110,7 @@ class CodeArea(TextArea):
         self.history.checkpoint()
 
     def edit(self, edit: Edit) -> EditResult:
-        edit.text = _shielded(edit.text)
+        edit.text = shielded(edit.text)
         result = super().edit(edit)
         self._store()
         return result
@@ -128,19 +129,26 @@ class CodeArea(TextArea):
             for line in range(problem.line, min(problem.end_line, problem.line + 50) + 1):
                 self._problems.setdefault(line - 1, []).append(problem)
         for row in before.keys() | self._problems.keys():
-            if before.get(row) != self._problems.get(row) and row < self.document.line_count:
+            if before.get(row) != self._problems.get(row):
                 self._line_cache.clear()
-                top = self.wrapped_document.location_to_offset((row, 0)).y
-                self.refresh_lines(top, len(self.wrapped_document.get_offsets(row)) + 1)
+                self._refresh_rows(row, row)
+
+    def watch_selection(self, old: Selection, new: Selection) -> None:
+        for (top, _), (bottom, _) in (sorted(old), sorted(new)):
+            self._refresh_rows(top, bottom)
+
+    def _refresh_rows(self, top: int, bottom: int) -> None:
+        places = self.wrapped_document._line_index_to_offsets
+        if rows := places[top : bottom + 1]:
+            self.refresh_lines(rows[0][0], rows[-1][-1] - rows[0][0] + 1)
 
     def redraw(self) -> None:
+        self._drawn.clear()
         self._line_cache.clear()
         self.refresh()
 
     def get_line(self, line_index: int) -> Text:
-        # One stand-in for each control character, so that the columns stay true.
-        shown = _HIDDEN.sub(lambda found: _stand_in(found[0]), self.document.get_line(line_index))
-        line = Text(shown, end="", no_wrap=True)
+        line = Text(visible(self.document.get_line(line_index)), end="", no_wrap=True)
         if self.language == "yaml":
             for found in PLACEHOLDER.finditer(line.plain):
                 line.stylize(ink(self, "accent"), *found.span())
@@ -158,17 +166,39 @@ class CodeArea(TextArea):
     def gutter_width(self) -> int:
         return super().gutter_width + 1  # room for a problem's sign
 
+    def notify_style_update(self) -> None:
+        self._drawn.clear()
+        super().notify_style_update()
+
     def render_line(self, y: int) -> Strip:
-        strip, place = super().render_line(y), y + self.scroll_offset.y
-        if self.buffer is None:
+        """TextArea draws every line again at each key. One that the cursor is not on rarely needs it."""
+        rows, place = self.wrapped_document._offset_to_line_info, y + self.scroll_offset.y
+        if self.buffer is None or place >= len(rows):
             return Strip.blank(self.size.width, self.rich_style)
-        rows = self.wrapped_document._offset_to_line_info  # the public way costs a pass over the file
-        if not self._problems or place >= len(rows):
-            return strip
         row, section = rows[place]
-        problem = next((each for each in self._problems.get(row, ()) if each.line - 1 == row), None)
-        if row in self._problems:
-            strip = Strip(map(self._tinted, strip), strip.cell_length)
+        (top, _), (bottom, _) = sorted(self.selection)
+        if top <= row <= bottom:
+            return self._draw(y, row, section)
+        content = (self.document[row], *self._highlights.get(row, ()), *self._problems.get(row, ()))
+        key = (
+            row,
+            section,
+            self.wrap_width,
+            self.size.width,
+            self.scroll_offset.x,
+            self.gutter_width,
+            content,
+        )
+        if key not in self._drawn:
+            self._drawn[key] = self._draw(y, row, section)
+        return self._drawn[key]
+
+    def _draw(self, y: int, row: int, section: int) -> Strip:
+        strip = super().render_line(y)
+        if row not in self._problems:
+            return strip
+        strip = Strip(map(self._tinted, strip), strip.cell_length)
+        problem = next((each for each in self._problems[row] if each.line - 1 == row), None)
         if section or not problem:
             return strip
         sign, role = SEVERITIES[problem.severity]
@@ -189,9 +219,9 @@ class CodeArea(TextArea):
         self.indent_type = "tabs" if "\n\t" in text and self.language != "yaml" else "spaces"
         self.read_only = self.buffer is None
         with self.prevent(TextArea.Changed):
-            self.load_text(_shielded(text) if self.soft_wrap else "")
+            self.load_text(shielded(text) if self.soft_wrap else "")
         if not self.soft_wrap:
-            self.document = Document(_shielded(text))
+            self.document = Document(shielded(text))
             self.wrapped_document = UnwrappedDocument(self.document, tab_width=self.indent_width)
             self.navigator = DocumentNavigator(self.wrapped_document)
             self._refresh_size()
@@ -204,11 +234,12 @@ class CodeArea(TextArea):
         self.redraw()
 
     def _own_text(self) -> str:
-        return _unshielded(self.document.text)
+        return unshielded(self.document.text)
 
     def _store(self) -> None:
         if self.buffer:
             self.buffer.text = self._own_text()
+        self.refresh()
 
 
 class _Conversion(Edit):
@@ -227,25 +258,6 @@ class _Conversion(Edit):
         return super().undo(text_area)
 
 
-def _stand_in(character: str) -> str:
-    code = ord(_unshielded(character))
-    return chr(0x2400 + code) if code < 0x20 else "\ufffd"
-
-
 def _shared_start(one: str, other: str) -> int:
     lengths = range(min(len(one), len(other)) + 1)
     return bisect_left(lengths, True, key=lambda length: not other.startswith(one[:length])) - 1
-
-
-def _shielded(text: str) -> str:
-    return _swapped(text, _BREAKS, _STAND_INS)
-
-
-def _unshielded(text: str) -> str:
-    return _swapped(text, _STAND_INS, _BREAKS)
-
-
-def _swapped(text: str, old: str, new: str) -> str:
-    for one, other in zip(old, new, strict=True):
-        text = text.replace(one, other)
-    return text

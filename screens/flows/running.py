@@ -35,7 +35,8 @@ class Running(Flow):
         await self.act(self.bench, "starting", lambda session: session.reset(), afresh=True)
 
     async def do_step(self) -> None:
-        await self.act(self.bench, "stepping", lambda session: session.step(), afresh=not self.bench.is_up)
+        bench = self.bench
+        await self.act(bench, "stepping", lambda session: session.step(), afresh=not bench.next_step)
 
     async def do_verify_again(self) -> None:
         await self.act(self.bench, "verifying", lambda session: session.verify_again())

@@ -28,7 +28,7 @@ class PhaseStrip(Widget):
         self._state = state
         if running != self._ticking:
             self._ticking = running
-            self.auto_refresh = 0.1 if running else None
+            self.auto_refresh = 0.2 if running else None
         self.display = bool(state.phases or state.progress)
         self.automatic_refresh()
 

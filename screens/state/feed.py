@@ -6,9 +6,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from contextvars import copy_context
 
-from workbench.base.events import Event
+from workbench.base.events import Event, Output
 
-_BATCH_SECONDS = 0.04
+_PROMPT_SECONDS = 0.04
+_FLOOD_SECONDS = 0.2  # nobody reads a flood, and each frame of it delays the keys
+_FLOOD_LINES = 500
 
 
 class Feed:
@@ -20,6 +22,7 @@ class Feed:
         self._context = copy_context()  # Textual finds the running app through it
         self._waiting: deque[Event] = deque()
         self._scheduled = False
+        self._delay = _PROMPT_SECONDS
 
     def emit(self, event: Event) -> None:
         self._waiting.append(event)
@@ -27,10 +30,12 @@ class Feed:
             self._scheduled = True
             with suppress(RuntimeError):  # the app has gone, and the engine is cleaning up
                 self._loop.call_soon_threadsafe(
-                    self._loop.call_later, _BATCH_SECONDS, self.flush, context=self._context
+                    self._loop.call_later, self._delay, self.flush, context=self._context
                 )
 
     def flush(self) -> None:
         self._scheduled = False
         if batch := [self._waiting.popleft() for _ in range(len(self._waiting))]:
+            lines = sum(len(event.lines) for event in batch if isinstance(event, Output))
+            self._delay = _FLOOD_SECONDS if lines > _FLOOD_LINES else _PROMPT_SECONDS
             self._deliver(batch)

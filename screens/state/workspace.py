@@ -49,17 +49,22 @@ class Bench:
         return self.session is not None and self.session.is_up
 
     @property
+    def next_step(self) -> Phase | None:
+        """Only while a proof has halted between two steps."""
+        run = self.run.run
+        if self.session and run and run.action == "prove" and not (self.job or self.run.verdict):
+            return None if self.session.next_phase is Phase.BUILD else self.session.next_phase
+        return None
+
+    @property
     def notes(self) -> tuple[str, ...]:
         """A few words on the state of the work, for the run pane's frame."""
-        options, session = self.options, self.session
-        run = self.run.run
-        is_between_steps = run and run.action == "prove" and not (self.job or self.run.verdict)
-        upcoming = session.next_phase if session and is_between_steps else None
+        options = self.options
         notes = {
             f"agent {options.agent} {options.model or ''}".strip(): options.agent != "solution",
             "trusted": options.trust,
             "watching": self.is_watching,
-            f"next step: {upcoming}": upcoming not in (None, Phase.BUILD),
+            f"next step: {self.next_step}": self.next_step is not None,
             f"{self.activity}…": bool(self.job),
             "environment up": self.is_up and not self.job,
         }

@@ -22,7 +22,7 @@ async def prove(user, name):
 
 
 async def picture(folder):
-    async with open_app(folder, (150, 44)) as user:
+    async with open_app(folder, (170, 44)) as user:
         for name in OTHERS:
             await prove(user, name)
             await user.run("stop")
