@@ -48,15 +48,18 @@ async def test_each_way_in_which_a_row_is_not_proven(tmp_path):
         patch("always-green", "Fix it.", tests={"command": "true"}, gold_patch=FIX),
         terminal("no-reference", "Do it."),
         terminal("crashes", "Do it.", metadata={"reference_solution": "exit 3"}),
+        code("no-shell", "Write it.") | {"environment": {"build": "bare"}},
     ]
     rows[0]["input"]["starter_code"] = "def double(n): return 8"
-    write_pack(tmp_path, rows, files={"image/Dockerfile": REPOSITORY, "hidden/check.sh": "[ -f done ]\n"})
+    files = {"image/Dockerfile": REPOSITORY, "bare/Dockerfile": "FROM scratch\nCOPY Dockerfile /\n"}
+    write_pack(tmp_path, rows, files=files | {"hidden/check.sh": "[ -f done ]\n"})
     assert await causes(tmp_path) == {
         "starter-passes": "passes_unsolved",
         "wrong-reference": "verifier_rejected",
         "always-green": "passes_unsolved",
         "no-reference": "no_solution",
         "crashes": "solution_failed",
+        "no-shell": "image_unavailable",
     }
 
 

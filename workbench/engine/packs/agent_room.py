@@ -19,7 +19,7 @@ from workbench.gateway.egress import EgressPolicy
 from workbench.gateway.proxy import EgressProxy, proxy_variables
 from workbench.gateway.relay import Relay
 from workbench.sandbox.container import Sandbox, VolumeMount
-from workbench.sandbox.docker import ENGINE_FAULTS, DockerError
+from workbench.sandbox.docker import ENGINE_FAULTS
 from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.images import ensure_image
 from workbench.sandbox.toolbox import TOOLBOX
@@ -76,12 +76,7 @@ async def agent_room(
         await workspace.hand_over(sandbox)
         await stage.boot(sandbox)
         await assignment.wait_for_turn()
-        try:
-            yield AgentRoom(sandbox, workspace, relay, proxy_env)
-        except DockerError as error:
-            if error.status == 409:  # it stopped as soon as it started
-                raise stage.broken_image(error.message) from None
-            raise
+        yield AgentRoom(sandbox, workspace, relay, proxy_env)
         if assignment.is_terminal:  # nothing of the agent's may still run when the checker's files arrive
             await stage.dismiss(sandbox)
         if folder := assignment.kept_at:

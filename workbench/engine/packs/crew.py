@@ -9,9 +9,11 @@ from workbench.base.events import Emit
 from workbench.base.verdicts import Cause, RunError
 from workbench.engine.packs.images import Images
 from workbench.formats.packs.pack import Pack, Row
-from workbench.sandbox.docker import ENGINE_FAULTS, Docker, connect, engine_failure
+from workbench.sandbox.docker import ENGINE_FAULTS, Docker, DockerError, connect, engine_failure
 from workbench.sandbox.leftovers import sweep
 from workbench.verify.packs.stage import PackLimits, Stage
+
+_NOT_RUNNING = 409
 
 
 class EngineLostError(Exception):
@@ -38,6 +40,8 @@ class Crew:
             yield stage
         except ENGINE_FAULTS as error:
             await self._require_engine(engine_failure(error))
+            if stage and isinstance(error, DockerError) and error.status == _NOT_RUNNING:
+                raise stage.broken_image(error.message) from None
             raise engine_failure(error) from None
         except RunError as error:
             await self._require_engine(error)

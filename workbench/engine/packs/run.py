@@ -32,7 +32,7 @@ from workbench.engine.packs.variables import harness_variables, secrets_among
 from workbench.formats.packs.lanes import RowDigests
 from workbench.formats.packs.pack import Pack, Row
 from workbench.formats.packs.paths import SUPERSEDED
-from workbench.formats.packs.tester import CommandConfig, Tester, VendorConfig, read_tester
+from workbench.formats.packs.tester import CommandConfig, Tester, VendorConfig, is_tester, read_tester
 from workbench.gateway.keys import Keys
 from workbench.lint.packs.linter import sound_pack_of
 from workbench.verify.packs.policy import DENIED, decide, denial
@@ -80,6 +80,8 @@ class Summary:
 
 async def run_pack(path: Path, options: PackOptions, emit: Emit) -> Summary:
     """Raises `UserError` before anything runs, or `RunError` if no row can."""
+    if (path.suffix == ".jsonl" or path.stem == "manifest") and not is_tester(path):
+        raise UserError(f"{path} is part of a pack. Name the tester file that runs it, such as tester.yaml.")
     tester = read_tester(path)
     pack = await asyncio.to_thread(sound_pack_of, tester, options.limit)
     rows = [row for row in pack.rows if not options.rows or row.id in options.rows]

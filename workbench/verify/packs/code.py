@@ -37,7 +37,7 @@ def _judge(result: ExecResult, report: dict[str, Any] | None, candidate: str, im
     if report is None:
         if result.exit_code == 127 or result.stderr.lstrip().startswith(b'File "<string>"'):
             return Check.broken(
-                "no_python", f"{image} has no python3 of 3.6 or later.", "Use an image that has."
+                "no_python", f"{image} has no python3 of 3.6 or later.", "Use an image that has one."
             )
         return Check.failed("candidate_exited", "The tests were cut short, perhaps for want of memory.")
     outcome = report["outcome"]
