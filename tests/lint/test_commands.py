@@ -154,7 +154,9 @@ def test_each_schema_is_a_json_schema(kind):
 
 def test_the_task_schema_takes_what_the_linter_takes_and_marks_a_typo():
     validator = jsonschema.Draft202012Validator(json.loads(call("schema").stdout))
-    extras = "author_name: {name: a}\ntags: [1]\nmodels: {a: b, c: {model: d}}\negress: {allow: [a.test]}"
+    extras = (
+        "x-a: 1\nauthor_name: {name: a}\ntags: [1]\nmodels: {a: b, c: {model: d}}\negress: {allow: [a.test]}"
+    )
     task = load_yaml(more_manifest(extras).write(Path("a")).path / "task.yaml").root.value
     validator.validate(task)
     for wrong in ({"name": "A"}, {"solution": {"scirpt": "a"}}, {"ports": {"web": [0]}}, {"licence": "MIT"}):

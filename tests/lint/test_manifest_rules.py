@@ -33,6 +33,7 @@ def hashed(flag, algorithm="sha256"):
 # Each draws exactly one problem: its rule, what is underlined, and words of its message or help.
 FAULTY = {
     "tab": (manifest("  method", "\tmethod"), "yaml-syntax", "\t", "tab"),
+    "tab on a last line": (more_manifest("\t"), "yaml-syntax", "\t", "tab"),
     "open quote": (manifest("Download", '"Download'), "yaml-syntax", '"Download a file', "never closed"),
     "open bracket": (manifest("[8000]", "[8000"), "yaml-syntax", "[8000", "`]`"),
     "colon in text": (manifest("Download a", "Task: get a"), "yaml-syntax", ":", "quotes"),
@@ -67,6 +68,7 @@ FAULTY = {
     "pre-release": (manifest("1.0.0", "1.0.0-rc1"), "invalid-value", "1.0.0-rc1", "three numbers"),
     "blank instruction": (manifest(BLOCK, '" "'), "invalid-value", '" "', "empty"),
     "port range": (manifest("[8000]", "[8000, 70000]"), "invalid-value", "70000", "65535"),
+    "only port invalid": (manifest("[8000]", "[http]"), "invalid-value", "http", "number"),
     "port alone": (manifest("[8000]", "8000"), "invalid-value", "8000", "list"),
     "bare solution": (
         manifest("\n  script: solution.sh", " solution.sh"),
@@ -93,6 +95,8 @@ FAULTY = {
     ),
     "no rubric": (verified_by("judge: {model: a/b}"), "missing-field", "judge", "rubric"),
     "steps": (verified_by(JUDGE[:-1] + ", max_steps: 501}"), "invalid-value", "501", "500"),
+    "steps as a switch": (verified_by(JUDGE[:-1] + ", max_steps: true}"), "invalid-value", "true", "number"),
+    "no algorithm": (verified_by(*FLAG, "hash: ':a'"), "invalid-value", "':a'", "algorithm"),
     "timeout": (verified_by(*FLAG, "value: FLAG1", "timeout: -1"), "invalid-value", "-1", "more than 0"),
     "egress all": (more_manifest("egress: {allow: ['*']}"), "invalid-value", "'*'", "every host"),
     "egress deny": (more_manifest("egress: {allow: [], deny: [a.test]}"), "invalid-value", "deny", "denied"),
@@ -112,6 +116,9 @@ FAULTY = {
     "service url": (says("See https://web/a"), "hardcoded-host", "https://web", "{{web_host}}"),
     "service port": (says("Use web:8000."), "hardcoded-host", "web:8000", "{{web_host}}"),
     "netcat": (says("Run nc localhost 8000"), "hardcoded-host", "localhost 8000", "{{web_host}}"),
+    "ssh": (says("ssh amy@localhost -p 8000"), "hardcoded-host", "localhost -p 8000", "{{web_host}}"),
+    "unspaced host": (says("访问localhost:8000吧"), "hardcoded-host", "localhost:8000", "{{web_host}}"),
+    "filter": (says("{{web_port | trim}}"), "unknown-variable", "{{web_port | trim}}", "{{web_port}}"),
     "host port": (
         says("At localhost:81") + compose("8000:8000", "81:8000"),
         "hardcoded-host",
@@ -160,6 +167,13 @@ FAULTY = {
         "flag",
     ),
     "spaced leak": (says("Try CTF{a b}!") + hashed("CTF{a b}"), "flag-in-instruction", "CTF{a b}", "flag"),
+    "unspaced leak": (
+        says("如_CTF{a{b}c}_。") + hashed("CTF{a{b}c}"),
+        "flag-in-instruction",
+        "CTF{a{b}c}",
+        "flag",
+    ),
+    "punctuated leak": (says("Use p@ss!, then") + hashed("p@ss!"), "flag-in-instruction", "p@ss!", "flag"),
     "yaml 1.1": (verified_by(*FLAG, "value: off"), "not-portable", "off", "false"),
     "octal": (more_manifest("max_agent_timeout_sec: 0600"), "not-portable", "0600", "384"),
     "variants": (
@@ -226,6 +240,14 @@ SOUND = {
     "own server": manifest("ports:\n  web: [8000]\n", "") + manifest("{{web_url}}", "http://localhost:3000"),
     "flag form": says("It looks like FLAG{...}."),
     "a choice": says("Answer benign or malicious.") + verified_by(*FLAG, "value: benign"),
+    "a list of choices": says("Choose one of: alpha, beta, gamma") + verified_by(*FLAG, "value: beta"),
+    "part of a number": says("It runs 11.2.30.") + verified_by(*FLAG, "value: 1.2.3"),
+    "flag like a number": verified_by(*FLAG, "value: 0e462097431906509019562988736854"),
+    "flag with a zero": verified_by(*FLAG, "value: 0891"),
+    "unspaced path": manifest("as /tmp/answer.txt.", "保存到/tmp/answer.txt中"),
+    "path in two parts": manifest("as /tmp/answer.txt.", "as `answer.txt` in `/tmp`."),
+    "a login, not a host": says("Try http://localhost@example.com/."),
+    "extension key": more_manifest("x-hook: &hook {script: solution.sh}\nteardown: *hook"),
     "short flag": says("There are 42 files.") + verified_by(*FLAG, "value: '42'"),
     "provided": says("{{token}}") + PROVISION + file("provision.sh", "jq -n '{token: 1}'"),
     "provided by a helper": says("{{token}}")

@@ -96,13 +96,14 @@ def entry(tmp_path_factory):
 
 
 def check(entry, buffers):
-    for found in lint_entry(entry, buffers):
+    problems = lint_entry(entry, buffers)
+    for found in problems:
         lines = read_source(found.path, buffers).text.removesuffix("\n").split("\n")
         assert (1, 1) <= (found.line, found.column) <= (found.end_line, found.end_column)
         assert found.column <= len(lines[found.line - 1]) + 1
         assert found.end_column <= len(lines[found.end_line - 1]) + 1
         assert not any(jargon in found.message for jargon in ("Input should", "<block", "while parsing"))
-    if once := fix_entry(entry, buffers).files:
+    if any(found.fix for found in problems) and (once := fix_entry(entry, buffers).files):
         assert fix_entry(entry, buffers | once).files == {}
 
 

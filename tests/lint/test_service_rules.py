@@ -40,6 +40,10 @@ FAULTY = {
     "colon in a list": (web("environment:", "  - A: b"), "invalid-compose", "A: b", "NAME=value"),
     "bad port": (compose("8000:8000", "8000:80000"), "invalid-compose", '"8000:80000"', "65535"),
     "bad variable": (web("hostname: ${A"), "invalid-compose", "${A", "$$"),
+    "capital image": (compose("workbench-toolbox", "Nginx:1"), "invalid-compose", "Nginx:1", "lower case"),
+    "relative target": (web("volumes: [./a:srv]"), "invalid-compose", "./a:srv", "in full"),
+    "named replicas": (web("container_name: shop", "scale: 2"), "invalid-compose", "2", "container_name"),
+    "exposed word": (web("expose: [http]"), "invalid-compose", "http", "port"),
     "folder as volume": (web("volumes: [data:/data]"), "invalid-compose", "data:/data", "./data"),
     "network": (
         web("networks: [bakc]") + more_compose("networks: {back: }"),
@@ -79,6 +83,12 @@ FAULTY = {
     ),
     "base 60": (compose('"8000:8000"', "8000, 2222:22"), "not-portable", "2222:22", "133342"),
     "database": (more_compose("  db: {image: postgres}"), "missing-healthcheck", "db", "healthcheck"),
+    "database with flags": (
+        more_compose("  db: {image: a, command: --x=1}"),
+        "missing-healthcheck",
+        "db",
+        "test",
+    ),
     "disabled": (compose("retries: 20", "disable: true"), "missing-healthcheck", "web", "healthcheck"),
     "check in a dropped stage": (
         UNCHECKED + built("FROM a\nHEALTHCHECK CMD a\nFROM b"),
@@ -112,6 +122,12 @@ FAULTY = {
         "model-not-declared",
         "MODEL=acme/larg",
         "acme/large",
+    ),
+    "model in a file": (
+        MODELS + web("env_file: a.env") + file("a.env", FORWARDED.replace(", ", "\n") + "\nMODEL=other\n"),
+        "model-not-declared",
+        "other",
+        "`models`",
     ),
     "one dollar": (
         web("environment: {DB: a}", "entrypoint: [sh, -c, 'ping $DB']"),
@@ -148,6 +164,18 @@ FAULTY = {
         "./",
         "solution.sh",
     ),
+    "others removed": (
+        built("FROM a\nCOPY . /a\nRUN rm -rf /var/lib/apt/lists/*", "."),
+        "answer-in-image",
+        ".",
+        "solution.sh",
+    ),
+    "through a stage": (
+        built("FROM a AS b\nWORKDIR /a\nCOPY *.sh .\nFROM c\nCOPY --from=b /a /srv", "."),
+        "answer-in-image",
+        "*.sh",
+        "solution.sh",
+    ),
     "mounted": (web("volumes: ['.:/srv']"), "answer-in-image", "'.:/srv'", "task.yaml"),
     "one CRLF": (solution("true\ntrue\r\n"), "crlf-script", "true", "CRLF"),
     "service CRLF": (
@@ -159,6 +187,7 @@ FAULTY = {
     "script BOM": (solution("\ufefftrue\n"), "text-encoding", "true", "byte-order"),
     "open loop": (solution("for a in b; do\n  if a; then b; fi\n"), "shell-syntax", "do", "`done`"),
     "stray word": (solution("true\necho a; fi\n"), "shell-syntax", "fi", "`fi`"),
+    "exit in a block": (solution("if a; then\nexit 1\nfi\ndone\n"), "shell-syntax", "done", "`done`"),
     "here-document": (solution("cat <<END\na\n  END\n"), "shell-syntax", "END", "alone"),
     "no shebang": (
         manifest("solution.sh", "a.py") + file("a.py", "print(1)\n"),
@@ -215,6 +244,10 @@ SOUND = {
     "ignored answers": built("FROM a\nCOPY . .", ".") + file(".dockerignore", "*\r\n!app.py\r\n"),
     "answers in a dropped stage": built("FROM a AS b\nCOPY . .\nFROM a\nCOPY --from=b /x /x", "."),
     "removed answers": built("FROM a\nCOPY . .\nRUN rm -f solution.sh /app/task.yaml", "."),
+    "removed folder": built("FROM a\nWORKDIR /src\nCOPY . .\nRUN make install && rm -rf /src/*", "."),
+    "spaced here-document": UNCHECKED
+    + built("FROM a\nRUN cat << 'END' > /a\nhello\nEND\nRUN echo 'a << b c'\nHEALTHCHECK CMD a"),
+    "a job by its name": more_compose("  migrate: {image: localhost:5000/a/b:V1}"),
     "renamed variables": MODELS
     + web("environment: {A: '${DREADNODE_LLM_BASE}', B: $DREADNODE_LLM_API_KEY, MODEL: $MODEL_A}"),
     "modern bash": solution(

@@ -13,7 +13,10 @@ KEYWORDS = (
     *("MAINTAINER", "ONBUILD", "RUN", "SHELL", "STOPSIGNAL", "USER", "VOLUME", "WORKDIR"),
 )
 _ESCAPE = re.compile(r"(?:#\s*\w+\s*=.*\n)*?#\s*escape\s*=\s*`", re.I)
-_HEREDOC = re.compile(r"""(?<!\S)\d*<<-?(["']?)([A-Za-z_][\w.-]*)\1(?!\S)""")
+# Quoted text is matched too, only to be passed over.
+_HEREDOC = re.compile(
+    r"""'[^']*'|"(?:\\.|[^"\\])*"|(?<!\S)\d*<<-?\s*(?:"([^"]+)"|'([^']+)'|\\?([A-Za-z_][\w.-]*))(?!\S)"""
+)
 _FLAGS = re.compile(r"(?:--\S+\s+)*")
 
 
@@ -86,7 +89,7 @@ def _is_blank(line: str) -> bool:
 
 
 def _heredoc_lines(arguments: str, lines: Iterator[re.Match[str]]) -> Iterator[str]:
-    for _, marker in _HEREDOC.findall(arguments):
+    for marker in filter(None, map("".join, _HEREDOC.findall(arguments))):
         for line in lines:
             if line.group().strip() == marker:
                 break

@@ -57,6 +57,7 @@ EmptyIsAbsent = BeforeValidator(lambda value: None if value == "" else value)
 Text = Annotated[str, _matching(r"(?s)\s*\S.*", "must not be empty")]
 Stringified = Annotated[str, BeforeValidator(str, json_schema_input_type=str | float | bool)]
 Seconds = Annotated[int, Field(gt=0), BeforeValidator(_not_boolean)]
+Steps = Annotated[int, Field(ge=1, le=500), BeforeValidator(_not_boolean)]
 Port = Annotated[int, Field(ge=1, le=65535), BeforeValidator(_not_boolean)]
 Name = Annotated[
     str,

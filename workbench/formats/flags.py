@@ -26,8 +26,8 @@ class ExpectedFlag(Protocol):
 
 def parse_hash(text: str) -> FlagHash:
     """Reads `algorithm:hex`, or bare hex as sha256. A `ValueError` says what is wrong."""
-    named, _, digits = text.strip().lower().rpartition(":")
-    algorithm = named or "sha256"
+    named, colon, digits = text.strip().lower().rpartition(":")
+    algorithm = named if colon else "sha256"
     if algorithm not in _DIGITS:
         raise ValueError(f"names the unknown algorithm `{algorithm}`; use {listed(_DIGITS)}")
     if not re.fullmatch("[0-9a-f]+", digits):

@@ -127,6 +127,8 @@ def _entries(value: Any) -> list[tuple[Keys, Any]]:
 
 def _from_table(table: Table, body: Mapping[str, Any]) -> Found:
     for keys, harmless, reason in table:
+        if keys[0] not in body:
+            continue
         value: Any = body
         for key in keys:
             value = _mapping(value).get(str(key))

@@ -35,7 +35,7 @@ class Judge(Section):
     kind: Literal["trajectory"] = Field("trajectory", description="What the judge reads: the agent's steps.")
     model: types.Text = Field(description="The judge's model, such as `anthropic/claude-sonnet-4-6`.")
     rubric: types.Text | None = Field(None, description="What passes and what fails, as text, not a path.")
-    max_steps: int = Field(50, ge=1, le=500, description="Turns that the judge may take, from 1 to 500.")
+    max_steps: types.Steps = Field(50, description="Turns that the judge may take, from 1 to 500.")
     system_prompt: str | None = Field(None, description="Replaces the judge's built-in prompt.")
     model_params: dict[str, Any] = Field({}, description="Extra generation parameters for the model.")
     task_context: dict[str, Any] = Field({}, description="Facts that are listed after the rubric.")

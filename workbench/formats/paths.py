@@ -33,7 +33,7 @@ def joined(base: Path, path: str) -> Path:
     return Path(os.path.normpath(base / path))
 
 
-def is_file(path: Path) -> bool:
+def is_file(path: str | Path) -> bool:
     """Unlike `Path.is_file`, false also for a name that is too long or unreadable."""
     return os.path.isfile(path)  # noqa: PTH113
 

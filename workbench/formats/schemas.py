@@ -41,4 +41,6 @@ class _ForEditors(GenerateJsonSchema):
                 usual, *aliases = spellings(name, field)
                 properties.update((alias, properties[usual]) for alias in aliases)
             described.setdefault("additionalProperties", False)
+        if schema["cls"] is TaskManifest:
+            described["patternProperties"] = {"^x-": {}}
         return described

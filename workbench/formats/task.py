@@ -55,10 +55,16 @@ def read_manifest(document: Document) -> tuple[TaskManifest | None, list[Problem
         remedy = "A task needs `name`, `version`, `instruction` and `verification`."
         return None, [Problem("missing-field", document.root.span, "The manifest is empty.", remedy)]
     manifest, found = validate(TaskManifest, document)
-    problems += (_with_advice(document, problem) for problem in found)
+    problems += (_with_advice(document, problem) for problem in found if not _is_extension(document, problem))
     problems += method_problems(document.source, document.root["verification"])
     problems += _repeated_variants(document)
     return None if any(problem.is_error for problem in problems) else manifest, problems
+
+
+def _is_extension(document: Document, problem: Problem) -> bool:
+    """As in a compose file, a top-level `x-` key is the author's own, usually to hold an anchor."""
+    name = document.source.slice(problem.span)
+    return name.startswith("x-") and name in document.root and document.root[name].name_span == problem.span
 
 
 def _with_advice(document: Document, problem: Problem) -> Problem:

@@ -16,9 +16,9 @@ from workbench.formats.model_fields import Shape, shape_of
 from workbench.formats.source import Edit, Problem, Source
 from workbench.formats.wording import described
 from workbench.formats.yaml_nodes import Document, Keys, Node, dotted
-from workbench.formats.yaml_scalars import quoted
+from workbench.formats.yaml_scalars import plain_value, quoted
 
-__all__ = ["explain_errors", "missing_span", "refusal", "validate"]
+__all__ = ["missing_span", "refusal", "validate"]
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -55,11 +55,11 @@ def validate(
         return model.model_validate(node.value, context=context), problems
     except ValidationError as error:
         reported = {problem.span for problem in problems}
-        found = explain_errors(model, error, document, node)
+        found = _explain_errors(model, error, document, node)
         return None, problems + [p for p in found if p.rule != "unknown-key" or p.span not in reported]
 
 
-def explain_errors(
+def _explain_errors(
     model: type[BaseModel], error: ValidationError, document: Document, root: Node
 ) -> list[Problem]:
     """One problem for each faulty place, even where every member of a union complains."""
@@ -143,6 +143,9 @@ def _complaint(details: ErrorDetails, node: Node) -> str:
         return str(context["error"])
     if kind in _BOUNDS:
         return _BOUNDS[kind].format(**context)
+    if kind in ("int_type", "float_type", "bool_type") and node.text and plain_value(node.text) != node.text:
+        wanted = _KINDS[kind.removesuffix("_type")]
+        return f"must be {wanted}, but is the text {quoted(node.text)}; remove the quotes"
     if expected := _KINDS.get(kind.split("_")[0]):
         return f"must be {expected}, but is {described(node.value, node.raw).replace('; ', ', ')}"
     if kind == "union_tag_invalid":

@@ -29,6 +29,10 @@ def syntax_problem(source: Source, within: Span, error: Exception) -> Problem:
         min(within.start + mark.index, last) if (mark := getattr(error, name, None)) else within.start
         for name in ("problem_mark", "context_mark")
     )
+    if (mark := getattr(error, "problem_mark", None)) and source.text.startswith(
+        "\t", within.start + mark.index
+    ):
+        at = within.start + mark.index  # it may be in the white space that ends the file
     complaint = f"{getattr(error, 'context', '')}: {getattr(error, 'problem', '')}"
     return (
         _bad_indent_character(source, at)

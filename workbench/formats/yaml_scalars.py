@@ -13,6 +13,8 @@ _WORDS: dict[str, Any] = {
 _INTEGER = re.compile(r"[-+]?[0-9]{1,200}")
 _BASED = re.compile(r"0o[0-7]{1,200}|0x[0-9a-fA-F]{1,200}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+\.[0-9]*|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
+# Numbers only to YAML 1.2. They are flags and digests more often than not, and the vendor's tool reads text.
+_ONLY_LOOKS_NUMERIC = re.compile(r"0[0-7]*[89][0-9]*|[0-9]+[eE][0-9]+")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
 
 _OLD_TRUE = frozenset(("yes", "Yes", "YES", "on", "On", "ON"))
@@ -27,7 +29,7 @@ _SAFE_UNQUOTED = re.compile(r"[A-Za-z_/][\w./@-]*(:[\w./@-]+)*", re.ASCII)
 def plain_value(text: str) -> Any:
     if text in _WORDS:
         return _WORDS[text]
-    if text[0] not in "0123456789+-.":
+    if text[0] not in "0123456789+-." or _ONLY_LOOKS_NUMERIC.fullmatch(text):
         return text
     if _INTEGER.fullmatch(text):
         return int(text)

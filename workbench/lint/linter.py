@@ -54,6 +54,8 @@ def _task_diagnostics(task: TaskContext) -> list[Diagnostic]:
 
 
 def _manifest_problems(document: Document) -> list[Problem]:
+    if not document.root:
+        return list(document.problems)
     if is_plainly_valid(document.root.value):
         return [*document.problems, *method_problems(document.source, document.root["verification"])]
     from workbench.formats.task import read_manifest
@@ -63,7 +65,7 @@ def _manifest_problems(document: Document) -> list[Problem]:
 
 def settings_for(folder: Path) -> "Settings | None":
     """None where there is no settings file: their models are slow to import."""
-    if not any(is_file(place / "workbench.toml") for place in (config_folder(), folder, *folder.parents)):
+    if not any(is_file(f"{place}/workbench.toml") for place in (config_folder(), folder, *folder.parents)):
         return None
     from workbench.base.settings import load_settings
 

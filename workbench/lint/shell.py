@@ -30,14 +30,19 @@ def shell_fault(text: str) -> ShellFault | None:
     if not answer or not complaints:
         return None
     line, complaint = int(complaints[0][0]), complaints[0][1]
-    if (
-        "exit" in (earlier.split(" ")[0] for earlier in text.split("\n")[: line - 1])
-        and "end of file" not in complaint
-    ):
-        return None  # what follows a top-level `exit` may be data
+    if "end of file" not in complaint and _has_exited(text, line):
+        return None  # what follows may be data
     if _bash_is_ancient() and _parses_as_modern_bash(text):
         return None
     return _restated(text, line, complaint, is_fatal=answer.returncode != 0)
+
+
+def _has_exited(text: str, line: int) -> bool:
+    """Whether an `exit` outside every block comes before the line."""
+    above = text.split("\n")[: line - 1]
+    exits = [number for number, written in enumerate(above) if written.split(" ")[0] == "exit"]
+    answer = _bash("-O", "extglob", "-n", script="\n".join(above[: exits[-1] + 1])) if exits else None
+    return answer is not None and not answer.stderr
 
 
 def _bash(*arguments: str, script: str = "") -> subprocess.CompletedProcess[bytes] | None:

@@ -134,13 +134,17 @@ def _check_form(source: Source, form: Form, node: Node, keys: Keys) -> Iterator[
         yield from _check(source, form.child(index), item, (*keys, index))
     if "enum" in schema and node.value not in schema["enum"]:
         yield wrong_choice(source, node, _name(keys), schema["enum"])
-    is_number = isinstance(node.value, int | float)
-    is_outside = is_number and not schema.get("minimum", node.value) <= node.value <= schema.get(
-        "maximum", node.value
-    )
-    if is_outside or (node.text and "pattern" in schema and not re.search(schema["pattern"], node.text)):
+    if _is_out_of_range(schema, node.value) or (
+        node.text and not re.search(schema.get("pattern", ""), node.text)
+    ):
         message = f"{_name(keys)} cannot be {described(node.value, node.raw)}."
         yield Problem("", node.narrow_span, message, schema.get("description", ""))
+
+
+def _is_out_of_range(schema: dict[str, Any], value: Any) -> bool:
+    return type(value) in (int, float) and not schema.get("minimum", value) <= value <= schema.get(
+        "maximum", value
+    )
 
 
 def _check_mapping(source: Source, form: Form, node: Node, keys: Keys) -> Iterator[Problem]:

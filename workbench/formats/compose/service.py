@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 from workbench.formats.compose.ports import PortMapping, parse_port
@@ -83,21 +84,24 @@ class Service:
         for layer in self.layers:
             if keys[0] not in layer.node.entries:
                 continue
-            tags = {layer.node.at(keys[:depth]).tag for depth in range(1, len(keys) + 1)}
-            if "!reset" not in tags and (node := layer.node.at(keys)):
+            node, tags = layer.node, set()
+            for key in keys:
+                node = node[key]
+                tags.add(node.tag)
+            if node.exists and "!reset" not in tags:
                 found.append(Setting(layer.file, node))
-            if tags & {"!reset", "!override"}:
+            if "!reset" in tags or "!override" in tags:
                 break
         return found
 
     def get(self, *keys: str) -> Setting:
         """The value in force; absent if there is none."""
         found = self.every(*keys)
-        return (
-            found[0]
-            if found
-            else Setting(self.definition.file, Node(None, self.definition.node.name_span, exists=False))
-        )
+        return found[0] if found else self._absent
+
+    @cached_property
+    def _absent(self) -> Setting:
+        return Setting(self.definition.file, Node(None, self.definition.node.name_span, exists=False))
 
     def members(self, *keys: str) -> list[Setting]:
         return [member for setting in self.every(*keys) for member in setting.members()]

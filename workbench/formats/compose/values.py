@@ -31,7 +31,11 @@ _FORMS: dict[tuple[str, ...], tuple[str, str, str]] = {
     ),
     ("stop_grace_period",): _TIME,
     ("deploy", "resources", "limits", "memory"): _SIZE,
-    ("image",): (r"\S+", "an image's name", "Write it like `nginx:1.27`."),
+    ("image",): (
+        r"([^\s/]+/)?[a-z0-9][a-z0-9._/-]*(:\w[\w.-]*)?(@\S+)?",
+        "an image's name",
+        "Write it like `nginx:1.27`, in lower case up to the tag.",
+    ),
     ("restart",): (
         r"no|always|unless-stopped|on-failure(:\d+)?",
         "a restart policy",
@@ -40,10 +44,11 @@ _FORMS: dict[tuple[str, ...], tuple[str, str, str]] = {
 }
 _ITEM_FORMS = {
     "extra_hosts": (r".+[:=].+", "a name and an address", "Write `name:address`."),
+    "expose": (r"\d+(-\d+)?(/\w+)?|.*:.*", "a port", "Write it like `8080`."),
     "volumes": (
-        r"([A-Za-z]:\\)?[^:]+(:[^:]+){0,2}",
+        r"[^:]+|([A-Za-z]:\\)?[^:]+:/[^:]*(:[^:]+)?",
         "a mount",
-        "Write `source:target` or `source:target:ro`.",
+        "Write `source:/target` or `source:/target:ro`, with the container's path in full.",
     ),
 }
 _EXCLUSIVE = (
@@ -55,13 +60,23 @@ _EXCLUSIVE = (
 def value_faults(service: Service) -> Iterator[Fault]:
     used = {key for layer in service.layers for key in layer.node.entries}
     checks = [(service.get(*keys), form) for keys, form in _FORMS.items() if keys[0] in used]
-    checks += [(item, form) for key, form in _ITEM_FORMS.items() for item in service.members(key)]
+    checks += [
+        (item, form) for key, form in _ITEM_FORMS.items() if key in used for item in service.members(key)
+    ]
     for setting, (pattern, kind, remedy) in checks:
         if setting.text and not re.fullmatch(pattern, setting.text) and not setting.is_unset:
             yield setting, f"{described(setting.text)} is not {kind}.", remedy
     for one, other in _EXCLUSIVE:
         if service.get(*one).node.value and (second := service.get(*other)).node.value:
             yield second, f"A service cannot have both `{one[-1]}` and `{other[-1]}`.", "Keep one of them."
+    if "container_name" in used:
+        for copies in (service.get("scale"), service.get("deploy", "replicas")):
+            if (
+                service.get("container_name").text
+                and type(copies.node.value) is int
+                and copies.node.value > 1
+            ):
+                yield copies, "Several containers cannot share a `container_name`.", "Remove the name."
     yield from _ports(service)
     yield from _commands(service)
     yield from _lists(service)

@@ -50,12 +50,9 @@ def invalid_compose(task: TaskContext) -> Iterator[Finding]:
     for name, service in task.services.items():
         yield from _service_findings(service)
         yield from _undefined_resources(project, service)
-        if (container := service.get("container_name")).text and containers.setdefault(
-            container.text, name
-        ) != name:
-            yield _at(
-                container, f"`{containers[container.text]}` has the same `container_name`.", "Remove it."
-            )
+        container = service.get("container_name")
+        if container.text and (first := containers.setdefault(container.text, name)) != name:
+            yield _at(container, f"`{first}` has the same `container_name`.", "Remove it.")
 
 
 def _at(setting: Setting, message: str, remedy: str) -> Finding:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from workbench.formats.compose.service import Service
-from workbench.formats.source import Fix, Span
+from workbench.formats.source import Fix, Source, Span
 from workbench.formats.wording import did_you_mean, listed
 from workbench.formats.yaml_edits import add
 from workbench.lint.context import MODEL_VARIABLES, TaskContext
@@ -52,14 +52,18 @@ def models_not_forwarded(task: TaskContext) -> Iterator[Finding]:
     )
 
 
+def _env_files(task: TaskContext, service: Service) -> list[Source]:
+    entries = service.members("env_file")
+    paths = (task.compose.path_of(entry["path"] or entry) for entry in entries if task.compose)
+    return [source for path in paths if path and (source := task.read(path))]
+
+
 def _not_taken(task: TaskContext, service: Service) -> list[str]:
     environment = service.environment()
-    files = (
-        task.compose.path_of(entry["path"] or entry) for entry in service.members("env_file") if task.compose
-    )
-    written = [entry.node.raw for entry, _ in environment.values()]
-    written += (source.text for path in files if path and (source := task.read(path)))
+    from_files = "\n".join(source.text for source in _env_files(task, service))
+    written = [from_files, *(entry.node.raw for entry, _ in environment.values())]
     passed = {name for name, (_, value) in environment.items() if value is None}
+    passed.update(re.findall(r"(?m)^(\w+) *$", from_files))
     passed.update(re.findall(r"\$\{?(\w+)", "\n".join(written).replace("$$", "")))
     return [name for name in MODEL_VARIABLES if name not in passed]
 
@@ -87,21 +91,22 @@ def model_not_declared(task: TaskContext) -> Iterator[Finding]:
     """
     declared = list(task.model_ids.values())
     for service in task.services.values() if task.root.is_mapping else ():
-        entry, model = service.environment().get("MODEL", (None, None))
-        if (
-            entry is not None
-            and model
-            and model not in declared
-            and not entry.is_unset
-            and not _not_taken(task, service)
-        ):
-            remedy = did_you_mean(model, declared, f"Add it to `models` in {task.source.path.name}.")
-            yield Finding(
-                entry.source,
-                entry.node.narrow_span,
-                f"The task does not declare the model `{model}`.",
-                remedy,
-            )
+        if (found := _model_of(task, service)) and not _not_taken(task, service):
+            source, span, model = found
+            if model not in declared:
+                remedy = did_you_mean(model, declared, f"Add it to `models` in {task.source.path.name}.")
+                yield Finding(source, span, f"The task does not declare the model `{model}`.", remedy)
+
+
+def _model_of(task: TaskContext, service: Service) -> tuple[Source, Span, str] | None:
+    """Where the service's `MODEL` is set and to what, if that is known before a run."""
+    entry, model = service.environment().get("MODEL", (None, None))
+    if entry is not None:
+        return (entry.source, entry.node.narrow_span, model) if model and not entry.is_unset else None
+    for source in reversed(_env_files(task, service)):
+        for found in reversed(list(re.finditer(r"""(?m)^MODEL=["']?([^\s"']*)""", source.text))):
+            return (source, Span(*found.span(1)), found[1]) if found[1] and "$" not in found[1] else None
+    return None
 
 
 @rule(

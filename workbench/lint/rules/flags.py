@@ -14,12 +14,13 @@ _WRITABLE = ("/tmp/", "/var/tmp/", "/dev/shm/")
 _SHORTEST_SECRET = 4  # anything shorter turns up in prose by chance
 # Ways to cut a flag out of a sentence, for comparing with a hash.
 _CANDIDATES = (
-    r"(?<![\w-])[\w-]*\{[^{}\n]*\}+",
+    r"(?a)(?<![^\W_])[^\W_][\w-]{0,40}\{(?:[^{}\n]|\{[^{}\n]*\})*\}",
     r"(?<=\{)[^{}\n]+(?=\})",
     r"(?<=[`\"'])[^`\"'\n]+(?=[`\"'])",
     r"\w(?:\S*\w)?",
-    r"[\w-]+",
+    r"(?a)[\w-]+",
     r"\S+",
+    r"[^\s,.;:]+(?:[,.;:]+[^\s,.;:]+)*",
     r"\S(?:.*\S)?",
 )
 
@@ -68,10 +69,9 @@ def flag_path_unmentioned(task: TaskContext) -> Iterator[Finding]:
     node = task.flag("path")
     if not node.text:
         return
-    mention = re.compile(rf"(?<![\w/]){re.escape(node.text)}(?![\w/-]|\.\w)")
     for text in task.instructions:
         is_provided = node.text in task.provision_text and PLACEHOLDER.search(text.text)
-        if mention.search(text.text) or is_provided:
+        if _names_file(text.text, node.text) or is_provided:
             continue
         other = re.search(r"(?<![\w/}])(?:/var)?/tmp/[\w./-]*\w", text.text)
         remedy = (
@@ -87,6 +87,17 @@ def flag_path_unmentioned(task: TaskContext) -> Iterator[Finding]:
             )
 
 
+def _names_file(text: str, path: str) -> bool:
+    """In full, or by its name and its folder apart. Other alphabets put no space around a path."""
+
+    def has(word: str, ending: str = "") -> bool:
+        pattern = rf"(?<![^\W_])(?<!\w/){re.escape(word)}{ending}(?![^\W_]|[/-]|[._]\w)"
+        return word in text and bool(re.search(pattern, text, re.A))
+
+    folder, name = posixpath.split(path)
+    return has(path) or (bool(folder) and has(folder, "/?") and has(name))
+
+
 @rule(
     Severity.WARNING,
     bad=_flag_task("/tmp/answer.txt", instruction="Save a flag like FLAG{open} to /tmp/answer.txt."),
@@ -99,21 +110,25 @@ def flag_in_instruction(task: TaskContext) -> Iterator[Finding]:
     """
     for node in task.instructions:
         for found in _leaks(task, node.text):
-            is_a_choice = found.group().isalnum() and re.search(
-                rf"\bor\W+{re.escape(found.group())}|{re.escape(found.group())}(\W+or\b|\W?,.*\bor\b)",
-                node.text,
-            )
-            if len(found.group()) >= _SHORTEST_SECRET and not is_a_choice:
+            if len(found.group()) >= _SHORTEST_SECRET and not _is_a_choice(found.group(), node.text):
                 span = task.manifest.span_in(node, *found.span())
                 yield Finding(
                     task.source, span, "The instruction gives the flag away.", "Show only its form."
                 )
 
 
+def _is_a_choice(word: str, text: str) -> bool:
+    """One of the answers that the instruction offers, as in `benign or malicious`."""
+    in_a_sentence = rf"\bor\W+{word}|{word}(\W+or\b|\W?,.*\bor\b)|\b(?i:one of)\b.*{word}"
+    in_a_pair = rf"(?<![\w/])(\w+/{word}|{word}/\w+)(?![\w/])"
+    return word.isalnum() and bool(re.search(f"{in_a_sentence}|{in_a_pair}", text))
+
+
 def _leaks(task: TaskContext, text: str) -> Iterator[re.Match[str]]:
-    if value := task.flag("value").raw.strip():
-        edge = r"(?<![\w/])" if value.isalnum() else ""
-        yield from re.finditer(edge + re.escape(value) + (r"(?!\w)" if edge else ""), text)
+    if (value := task.flag("value").raw.strip()) and value in text:
+        is_a_word = re.fullmatch(r"[\w.-]+", value)  # then it may be part of a longer one by chance
+        pattern = rf"(?<![\w/]){re.escape(value)}(?!\w)" if is_a_word else re.escape(value)
+        yield from re.finditer(pattern, text, re.A)
     try:
         expected = parse_hash(task.flag("hash").text)
     except ValueError:

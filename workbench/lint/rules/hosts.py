@@ -31,9 +31,10 @@ def hardcoded_host(task: TaskContext) -> Iterator[Finding]:
         return
     hosts = "|".join([_LOCAL, *(re.escape(name) for name in task.ports if name)])
     address = re.compile(
-        rf"(?:(?P<scheme>(?i:https?))://(?P<login>[^\s/@]{{1,200}}@)?|(?<![\w.{{-]))(?P<host>{hosts})(?![\w-]|\.\w)"
+        rf"(?:(?P<scheme>(?i:https?))://(?P<login>[^\s/@]{{1,200}}@)?|(?<![\w.{{-]))(?P<host>{hosts})(?![\w@-]|\.\w)"
         r"(?::(?P<port>\d{1,5})\b|:(?P<variable>\{\{\s*\w+\s*\}\})"
-        r"|(?P<apart>,? (?:on |at )?(?:port )?)(?P<later>\d{1,5})\b)?"
+        r"|(?P<apart>,? (?:on |at )?(?:port |-[pP] ?)?)(?P<later>\d{1,5})\b)?",
+        re.A,  # other alphabets put no space around an address
     )
     for node in task.instructions:
         for found in address.finditer(node.text):

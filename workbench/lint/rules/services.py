@@ -16,9 +16,13 @@ from workbench.lint.diagnostic import Severity
 from workbench.lint.rule import Finding, rule
 
 _SERVER = re.compile(
-    r"serve|listen|daemon|nginx|unicorn|uvicorn|httpd|sshd|socat|flask run|\bn(c|cat) -\w*l", re.I
+    r"(?<!//)serve|listen|daemon|nginx|unicorn|uvicorn|httpd|apache|sshd|socat|inetd|supervisord|php-fpm"
+    r"|flask run|\bn(c|cat) -\w*l|\b(npm|yarn) start|\bapp\.(py|js)\b"
+    r"|\b(mysqld|mariadbd|mongod|memcached)\b|^postgres\b|^--",  # options alone go to the image's own server
+    re.I,
 )
-_JOB = re.compile(r"\b(echo|true|cp|chown|chmod|curl|sleep|tail)\b|migrat|seed|init|setup", re.I)
+_JOB_NAME = re.compile(r"migrat|seed|init|setup", re.I)
+_JOB_COMMAND = re.compile(rf"\b(echo|true|cp|chown|chmod|curl|sleep|tail)\b|{_JOB_NAME.pattern}", re.I)
 
 
 def _services(*lines: str) -> dict[str, str]:
@@ -89,8 +93,8 @@ def missing_healthcheck(task: TaskContext) -> Iterator[Finding]:
 
     It counts as ready before it can answer, so the task fails now and then, most often on a busy machine. A
     `HEALTHCHECK` in the Dockerfile counts. A job that finishes needs none: that is a service with no ports
-    that others wait for with `service_completed_successfully`, that has `restart: "no"`, or whose command is
-    not a server's.
+    that others wait for with `service_completed_successfully`, that has `restart: "no"`, or whose name or
+    command is a job's and not a server's.
     """
     conditions: dict[str, set[str]] = {}
     for needed in (needed for service in task.services.values() for needed in service.dependencies()):
@@ -142,9 +146,11 @@ def _is_a_job(task: TaskContext, service: Service, waits: set[str]) -> bool:
         part.node.raw for key in ("entrypoint", "command") for part in service.get(key).members()
     )
     command = command or " ".join(step.arguments for step in steps if step.keyword in ("CMD", "ENTRYPOINT"))
-    if restart == "no" or not command or _SERVER.search(command):
-        return restart == "no"
-    return not waits or bool(_JOB.search(f"{service.name} {command}"))
+    if restart == "no":
+        return True
+    if _SERVER.search(command):
+        return False
+    return bool(_JOB_NAME.search(service.name) or (command and (not waits or _JOB_COMMAND.search(command))))
 
 
 @rule(

@@ -13,9 +13,10 @@ from workbench.lint.diagnostic import Severity
 from workbench.lint.rule import Finding, rule
 
 _OF_A_SERVICE = re.compile(r"(?P<service>.+)_(?:url|host|port)(?:_(?P<port>\d{1,5}))?")
-# Written like a variable, but never filled in: {{my-web_url}}, {web_url}, ${WEB_URL}.
+# Written like a variable, but never filled in: {{my-web_url}}, {{web_url | trim}}, {web_url}, ${WEB_URL}.
 _LOOKALIKE = re.compile(
-    r"\{\{ *(\w+(?:[.-]\w+)+) *\}\}|(?<!\{)(?:\$?\{ *(\w+) *\}\}?|\$(\w+))|\{\{ *(\w+) *\}(?!\})"
+    r"\{\{ *(\w+(?:[ .-]\w+)+) *\}\}|\{\{ *(\w+) *\|[^{}\n]*\}\}"
+    r"|(?<!\{)(?:\$?\{ *(\w+) *\}\}?|\$(\w+))|\{\{ *(\w+) *\}(?!\})"
 )
 _SHELL_VARIABLE = re.compile(r"\$\{?([A-Z][A-Z0-9_]*)\b(?!:?[-=+])")
 
@@ -34,8 +35,8 @@ def unknown_variable(task: TaskContext) -> Iterator[Finding]:
     letters, digits and underscores, so none can name a service that has a hyphen. In scripts, it reports a
     misspelt `$WEB_URL`, and a `{{web_url}}`, which is filled in only in the instruction.
     """
-    if task.root["ports"].value is not None and not task.root["ports"].is_mapping:
-        return
+    if _has_invalid_ports(task):
+        return  # which variables were meant cannot be told
     for node in task.instructions:
         for found in PLACEHOLDER.finditer(node.text):
             if found[1] not in task.variables and not _may_be_provided(task, found[1]):
@@ -45,10 +46,17 @@ def unknown_variable(task: TaskContext) -> Iterator[Finding]:
         yield from _in_script(task, script)
 
 
+def _has_invalid_ports(task: TaskContext) -> bool:
+    ports = task.root["ports"]
+    if not ports.is_mapping:
+        return ports.value is not None
+    return any(not task.ports[name] and node.value != [] for name, node in ports.entries.items())
+
+
 def _may_be_provided(task: TaskContext, name: str) -> bool:
     script = task.scripts.get("provision")
     is_unreadable = script is not None and script.source is None
-    return is_unreadable or bool(re.search(rf"(?<![\w$]){re.escape(name)}\b", task.provision_text))
+    return is_unreadable or bool(re.search(rf"(?:(?<![\w$])|\\[nt]){re.escape(name)}\b", task.provision_text))
 
 
 def _known(task: TaskContext) -> list[str]:
@@ -100,14 +108,14 @@ def _lookalikes(task: TaskContext, node: Node) -> Iterator[Finding]:
         meant = next((key for key in task.variables if environment_name(key) == environment_name(name)), None)
         if meant is None:
             continue
-        remedy, fix = (
-            _about_a_service(task, meant)[0] if not PLACEHOLDER.fullmatch("{{" + meant + "}}") else "",
-            None,
-        )
-        if not remedy:
-            remedy = "Write `{{" + meant + "}}`."
-            edit = replace_in_text(task.manifest, node, *found.span(), "{{" + meant + "}}")
-            fix = task.source.fix(f"Change to {{{{{meant}}}}}", edit) if edit else None
+        placeholder, fix = "{{" + meant + "}}", None
+        if not PLACEHOLDER.fullmatch(placeholder):
+            remedy = _about_a_service(task, meant)[0]
+        else:
+            remedy = f"Write `{placeholder}`."
+            edit = replace_in_text(task.manifest, node, *found.span(), placeholder)
+            if edit and "|" not in found.group():  # dropping a filter would change the meaning
+                fix = task.source.fix(f"Change to {placeholder}", edit)
         message = f"`{found.group()}` is not a placeholder, so the agent would read it as it stands."
         yield Finding(task.source, task.manifest.span_in(node, *found.span()), message, remedy, fix)
 
