@@ -3,10 +3,12 @@ import codecs
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pydantic import StrictInt, create_model
 
 from workbench.formats import yaml_loader
 from workbench.formats.source import Source
 from workbench.formats.text import decode
+from workbench.formats.validation import validate
 from workbench.formats.yaml_loader import load_yaml, parse_yaml
 from workbench.formats.yaml_scalars import as_yaml
 
@@ -78,6 +80,13 @@ def test_a_mappings_own_keys_win_over_merged_ones_and_earlier_over_later():
 )
 def test_limits(text, rules):
     assert [problem.rule for problem in parse_yaml(Source.of(text)).problems] == rules
+
+
+def test_a_quoted_number_is_named_as_text_where_a_model_is_strict():
+    model = create_model("Strict", seconds=(StrictInt, ...))
+    [problem] = validate(model, parse_yaml(Source.of('seconds: "60"')))[1]
+    assert 'is the text "60"' in problem.message
+    assert problem.help == "Remove the quotes."
 
 
 def test_a_device_is_not_read(tmp_path):

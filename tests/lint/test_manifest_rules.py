@@ -4,6 +4,7 @@ from tests.support.linting import (
     COMPOSE,
     PORTS,
     Change,
+    assert_only_problem,
     cases,
     compose,
     file,
@@ -18,6 +19,7 @@ from tests.support.linting import (
 from tests.support.tasks import SERVED
 from workbench.formats.flags import digest
 from workbench.lint.linter import lint_entry
+from workbench.lint.rule import MAX_FINDINGS
 
 FLAG = ("method: flag", "path: /tmp/answer.txt")
 JUDGE = "judge: {model: a/b, rubric: Be fair.}"
@@ -267,9 +269,7 @@ SOUND = {
 
 @pytest.mark.parametrize(("change", "rule", "place", "words"), **cases(FAULTY))
 def test_a_fault_is_named_at_its_place(tmp_path, change, rule, place, words):
-    found = change.lint(tmp_path)
-    assert [(each.rule, underlined(each)) for each in found] == [(rule, place)]
-    assert words in f"{found[0].message} {found[0].help}"
+    assert_only_problem(change.lint(tmp_path), rule, place, words)
 
 
 @pytest.mark.parametrize("change", **cases(SOUND))
@@ -321,6 +321,11 @@ def test_another_spelling_is_read_and_named(tmp_path, usual, other):
 )
 def test_a_file_past_a_limit_is_refused(tmp_path, text):
     assert [each.rule for each in more_manifest(text).lint(tmp_path)] == ["too-large"]
+
+
+def test_a_flag_repeated_thousands_of_times_is_reported_only_so_often(tmp_path):
+    found = (says("beta," * 5000) + verified_by(*FLAG, "value: beta")).lint(tmp_path)
+    assert [each.rule for each in found] == ["flag-in-instruction"] * MAX_FINDINGS
 
 
 def test_unsaved_text_of_one_file_changes_the_problems_of_another(tmp_path):

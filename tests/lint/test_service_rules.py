@@ -4,6 +4,7 @@ from tests.support.linting import (
     COMPOSE,
     HEALTHCHECK,
     PORTS,
+    assert_only_problem,
     built,
     cases,
     compose,
@@ -11,7 +12,6 @@ from tests.support.linting import (
     manifest,
     more_compose,
     more_manifest,
-    underlined,
     verified_by,
     web,
 )
@@ -273,9 +273,7 @@ NOTED = {
 
 @pytest.mark.parametrize(("change", "rule", "place", "words"), **cases(FAULTY))
 def test_a_fault_is_named_at_its_place(tmp_path, change, rule, place, words):
-    found = change.lint(tmp_path)
-    assert [(each.rule, underlined(each)) for each in found] == [(rule, place)]
-    assert words in f"{found[0].message} {found[0].help}"
+    assert_only_problem(change.lint(tmp_path), rule, place, words)
 
 
 @pytest.mark.parametrize("change", **cases(SOUND))

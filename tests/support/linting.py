@@ -78,6 +78,11 @@ def underlined(found):
     ]
 
 
+def assert_only_problem(found, rule, place, words):
+    assert [(each.rule, underlined(each)) for each in found] == [(rule, place)], found
+    assert words in f"{found[0].message} {found[0].help}", found
+
+
 def cases(table):
     """Arguments for `parametrize` from a mapping of each case's name to its values."""
     return {"argvalues": table.values(), "ids": list(table)}

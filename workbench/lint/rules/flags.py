@@ -109,8 +109,9 @@ def flag_in_instruction(task: TaskContext) -> Iterator[Finding]:
     An agent can pass by copying it. A hashed flag is found too, by hashing the instruction's words.
     """
     for node in task.instructions:
-        for found in _leaks(task, node.text):
-            if len(found.group()) >= _SHORTEST_SECRET and not _is_a_choice(found.group(), node.text):
+        leaks = [found for found in _leaks(task, node.text) if len(found.group()) >= _SHORTEST_SECRET]
+        if leaks and not _is_a_choice(leaks[0].group(), node.text):
+            for found in leaks:
                 span = task.manifest.span_in(node, *found.span())
                 yield Finding(
                     task.source, span, "The instruction gives the flag away.", "Show only its form."
@@ -119,7 +120,7 @@ def flag_in_instruction(task: TaskContext) -> Iterator[Finding]:
 
 def _is_a_choice(word: str, text: str) -> bool:
     """One of the answers that the instruction offers, as in `benign or malicious`."""
-    in_a_sentence = rf"\bor\W+{word}|{word}(\W+or\b|\W?,.*\bor\b)|\b(?i:one of)\b.*{word}"
+    in_a_sentence = rf"\bor\W+{word}|{word}(\W+or\b|\W?,.{{0,200}}\bor\b)|\b(?i:one of)\b.{{0,200}}{word}"
     in_a_pair = rf"(?<![\w/])(\w+/{word}|{word}/\w+)(?![\w/])"
     return word.isalnum() and bool(re.search(f"{in_a_sentence}|{in_a_pair}", text))
 
