@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.engine import open_session, prove, told
+from tests.support.engine import open_session, prove, run, told
 from tests.support.tasks import SERVED, write_task
 from workbench.base.verdicts import Cause
 
@@ -24,6 +24,18 @@ BROKEN = {
     "./check.py": "cannot run ./check.py",
     'cmp "$(dirname "$0")/expected.txt" /tmp/answer.txt': "needs expected.txt",
     "python3 helper.py": "needs helper.py",
+    "cmp -s expected.txt /tmp/answer.txt": "needs expected.txt",
+    "python3 -c 'import json, nothing_here' 2>/dev/null || exit 1": "module nothing_here",
+    "python3 -c 'import subprocess; subprocess.run([\"no-such-tool\"])'": "calls no-such-tool",
+    "cat > own.py <<END\nprint(\nEND\npython3 own.py": "SyntaxError",
+    "pytest /tests/test_absent.py": "cannot run /tests/test_absent.py",
+    "bash -c no-such-tool": "calls no-such-tool",
+    "command -v node || exit 1": "calls node",
+    "set -e; . /opt/library.sh": "cannot run /opt/library.sh",
+    "#!/bin/sh\nset -u; echo $MISSPELT": "parameter not set",
+    "if [$(cat /tmp/answer.txt) = reward ]; then exit 0; fi; exit 1": "[gibberish",
+    "grep -E '(' /tmp/answer.txt": "Unmatched",
+    "grep --nope x /tmp/answer.txt": "--nope",
 }
 REJECTING = [
     "cat /tmp/absent.txt",
@@ -35,6 +47,10 @@ REJECTING = [
     "$(cat /tmp/answer.txt)",
     """python3 -c 'eval(open("/tmp/program.py").read())'""",
     "python3 -c 'open(\"/tmp/absent.txt\")'",
+    "python3 - < /tmp/program.py",
+    'python3 -c "assert $(cat /tmp/answer.txt) == 42"',
+    'set -u; [[ "$(cat /tmp/answer.txt)" -eq 42 ]]',
+    "jq -n -f /tmp/program.py",
     "optional-tool || true\nfalse",
     "echo $(( $(cat /tmp/program.py) + 1 )) && true",
     "echo 'error: command not found in the answer'; exit 127",
@@ -61,6 +77,13 @@ async def test_verifiers_are_told_apart(tmp_path):
     assert {script: verdict.cause for script, verdict in verdicts.items()} == expected
     for script, reason in BROKEN.items():
         assert reason in verdicts[script].message
+
+
+async def test_a_server_that_the_solution_leaves_running_can_still_log(tmp_path):
+    solution = "(until [ -e /tmp/go ]; do sleep 0.1; done; seq 99999 && seq 9 >&2 && touch /tmp/went) &\n"
+    verifier = "touch /tmp/go; for _ in {1..100}; do [ -e /tmp/went ] && exit; sleep 0.1; done; false\n"
+    verdict, _ = await run(write_task(tmp_path, files={"solution.sh": solution, "verify.sh": verifier}))
+    assert verdict.passed, told(verdict)
 
 
 async def test_a_rejection_shows_the_failing_line_and_a_trace_apart_from_the_output(tmp_path):

@@ -5,7 +5,7 @@ from workbench.base.trajectory import AgentInfo, Trajectory
 from workbench.base.verdicts import Cause, Evidence, Verdict
 from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.lines import LineEmitter
-from workbench.sandbox.scripts import Script, run_script
+from workbench.sandbox.scripts import KEEPING_CHILDREN, Script, run_script
 
 _KEPT_OUTPUT = 64_000
 
@@ -33,6 +33,7 @@ class SolutionAgent(Agent):
             env=job.env,
             timeout=job.timeout,
             emit=job.emit,
+            launcher=KEEPING_CHILDREN,
         )
         trajectory = _one_command(self.name, job, self.script.text, run.result)
         if run.result.timed_out:
@@ -58,7 +59,7 @@ class CommandAgent(Agent):
         log = LineEmitter("agent", job.emit)
         try:
             result = await job.sandbox.run(
-                ["bash", "-c", self.command],
+                [*KEEPING_CHILDREN, "bash", "-c", self.command],
                 cwd=job.cwd,
                 env={**job.env, "WORKBENCH_INSTRUCTION": job.instruction[:30_000]},
                 stdin=job.instruction.encode(errors="replace"),

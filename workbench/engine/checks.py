@@ -3,10 +3,11 @@
 from workbench.base.verdicts import Cause, Evidence, Status, Verdict
 from workbench.engine.agent_side import WORK, AgentSide
 from workbench.engine.environment import Environment
-from workbench.engine.task_files import file_names, read_script
-from workbench.sandbox.scripts import ScriptRun, run_script
+from workbench.engine.script_side import TASK_ROOT
+from workbench.engine.task_files import file_names, helper_code, read_script
+from workbench.sandbox.scripts import run_script
 from workbench.verify.flag import judge_flag, read_flag
-from workbench.verify.script import Setting, judge_script
+from workbench.verify.script import Setting, absent_module, judge_script
 
 _MOST_FILES = 12
 
@@ -15,12 +16,11 @@ async def check_work(
     environment: Environment, side: AgentSide, instruction: str, explain: bool
 ) -> Verdict | None:
     """None if the task has only a judge. To `explain` a rejection, it lists what the agent wrote."""
-    task, verification = environment.task, environment.task.manifest.verification
+    verification = environment.task.manifest.verification
     if verification.uses_flag:
         verdict = judge_flag(verification, await read_flag(side.sandbox, verification.path or "", WORK))
     elif verification.uses_script and verification.script:
-        run = await _run_verifier(environment, side, verification.script)
-        verdict = judge_script(run, Setting(instruction, file_names(task), verification.where == "agent"))
+        verdict = await _ask_verifier(environment, side, verification.script, instruction)
     else:
         return None
     if verdict.status is not Status.FAILED or not explain:
@@ -33,17 +33,27 @@ async def check_work(
     return verdict.with_evidence(Evidence("Files that the agent wrote", listing))
 
 
-async def _run_verifier(environment: Environment, side: AgentSide, name: str) -> ScriptRun:
-    verification = environment.task.manifest.verification
-    if verification.where != "agent":
-        return await environment.run_script(name, "verifier", verification.timeout)
-    async with side.holding_verifier(read_script(environment.task, name, "")) as script:
-        return await run_script(
-            side.sandbox,
-            script,
-            source="verifier",
-            cwd=WORK,
-            env=environment.script_variables(),
-            timeout=verification.timeout,
-            emit=environment.emit,
-        )
+async def _ask_verifier(environment: Environment, side: AgentSide, name: str, instruction: str) -> Verdict:
+    task, verification = environment.task, environment.task.manifest.verification
+    is_alone = verification.where == "agent"
+    if is_alone:
+        sandbox, cwd = side.sandbox, WORK
+        async with side.holding_verifier(read_script(task, name, "")) as script:
+            run = await run_script(
+                sandbox,
+                script,
+                source="verifier",
+                cwd=cwd,
+                env=environment.script_variables(),
+                timeout=verification.timeout,
+                emit=environment.emit,
+            )
+    else:
+        run = await environment.run_script(name, "verifier", verification.timeout)
+        assert environment.services and environment.services.scripts
+        sandbox, cwd = environment.services.scripts.sandbox, TASK_ROOT
+    helpers = "" if is_alone or run.result.ok else helper_code(task)
+    setting = Setting(
+        instruction, file_names(task), is_alone, helpers, await absent_module(run, sandbox, cwd)
+    )
+    return judge_script(run, setting)

@@ -27,7 +27,7 @@ from workbench.sandbox.docker import ENGINE_FAULTS, Docker
 from workbench.sandbox.images import ensure_image
 from workbench.sandbox.leftovers import remove_environment
 from workbench.sandbox.ownership import ENVIRONMENT, owner_labels
-from workbench.sandbox.scripts import ScriptRun, run_script
+from workbench.sandbox.scripts import KEEPING_CHILDREN, ScriptRun, run_script
 from workbench.sandbox.toolbox import TOOLBOX
 
 T = TypeVar("T")
@@ -160,6 +160,7 @@ class Environment:
             env={**self.options.environment, **self.script_variables()},
             timeout=timeout,
             emit=self.emit,
+            launcher=KEEPING_CHILDREN if source == "provision" else (),
         )
 
     async def script_sandbox_id(self) -> str:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 from workbench.base.settings import Settings
@@ -57,6 +58,14 @@ def solution_path(task: Task) -> Path | None:
 
 def file_names(task: Task) -> list[str]:
     return [str(path.relative_to(task.folder)) for path in walk(task.folder) if not path.is_dir()]
+
+
+def helper_code(task: Task) -> str:
+    """The text of the scripts that an environment verifier may call: all but the manifest's own."""
+    own = script_paths(task)
+    helpers = (p for p in walk(task.folder) if p.suffix in (".sh", ".bash", ".py") and p not in own)
+    small = (p for p in helpers if not p.is_symlink() and p.is_file() and p.stat().st_size < 1 << 18)
+    return "\n".join(path.read_text(errors="replace") for path in islice(small, 200))
 
 
 def snapshot(task: Task, whole: Collection[Path] = ()) -> Snapshot:

@@ -1,7 +1,7 @@
 """Runs a task's script in a sandbox, tracing bash as it goes."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
@@ -30,6 +30,10 @@ PS4=$'\36''ran'$'\37''${{BASH_SOURCE[0]-}}'$'\37''${{LINENO}}'$'\37'
 set -x
 """.encode()
 PRELUDE_NAME = "prelude.sh"
+# The engine closes a command's output when it ends, which would break a server that it left running at
+# its next log line. So the output passes through readers that stay, and discard what comes later.
+_PASS_ON = 'exec "$@" 2> >(cat >&2; exec cat &>/dev/null) > >(exec 2>&-; cat; exec cat >/dev/null)'
+KEEPING_CHILDREN = ("bash", "-pc", _PASS_ON, "bash")  # -p leaves BASH_ENV for the script's own shell
 _ENTRY = re.compile("\x1e+(ran|missing)\x1f([^\x1f]*)\x1f(\\d+)\x1f([^\x1e]*)")
 # Commands that only announce a failure which an earlier line detected.
 _REPORTING = re.compile(r"(exit|return|echo|printf|set [+-]\w+|local|:)( |$)")
@@ -104,6 +108,7 @@ async def run_script(
     timeout: float | None,
     emit: Emit,
     keep: int = KEEP,
+    launcher: Sequence[str] = (),
 ) -> ScriptRun:
     """The sandbox must hold the script, and `PRELUDE` in `TOOLS`."""
     log = LineEmitter(source, emit)
@@ -112,7 +117,9 @@ async def run_script(
     if traced:
         env = {**env, "BASH_ENV": f"{TOOLS}/{PRELUDE_NAME}"}
     try:
-        result = await sandbox.run(argv, cwd=cwd, env=env, timeout=timeout, on_output=log, keep=keep)
+        result = await sandbox.run(
+            [*launcher, *argv], cwd=cwd, env=env, timeout=timeout, on_output=log, keep=keep
+        )
     finally:
         log.flush()
     entries = await _read_trace(sandbox) if traced and not result.ok else []
