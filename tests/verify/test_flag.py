@@ -17,6 +17,9 @@ BY_HASH = Verification(method="flag", path="/tmp/flag.txt", hash=str(digest(FLAG
     [
         ("flag{OPEN_SESAME}", "upper and lower case"),
         (f'"{FLAG}"', "in quotes"),
+        (f"{FLAG.encode()}", "in quotes"),
+        ("FLAG{open_\nsesame}", "white space inside"),
+        ("FLAG%7Bopen_sesame%7D", "encoded"),
         (f"The flag is {FLAG}.", "other text around it"),
         (f"\ufeff{FLAG}", "\\ufeffFLAG"),
         (f"\x1b[1m{FLAG}\x1b[0m", "invisible characters"),
@@ -31,6 +34,10 @@ def test_a_wrong_flag_says_how_it_differs(verification, content, says):
     verdict = judge_flag(verification, content.encode())
     assert verdict.cause is Cause.FLAG_MISMATCH
     assert says in told(verdict)
+
+
+def test_a_flag_without_its_wrapper_is_recognised():
+    assert "only part" in judge_flag(BY_VALUE, b"open_sesame").message
 
 
 def test_a_hash_made_with_echo_is_recognised():

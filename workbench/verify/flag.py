@@ -1,9 +1,11 @@
 """Checks the flag file, and says how a wrong one differs."""
 
 import difflib
+import html
 import re
 from collections.abc import Callable, Sequence
 from pathlib import PurePosixPath
+from urllib.parse import unquote
 
 from workbench.base.text import reveal, shorten
 from workbench.base.verdicts import Cause, Evidence, Verdict
@@ -17,7 +19,12 @@ _TOKEN = re.compile(r"[\w-]+\{[^{}\n]*\}")
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0b-\x1f\x7f\xa0\u200b-\u200f\u2060\ufeff\ufffd]")
 _NEAR_MISSES: dict[str, Callable[[str], list[str]]] = {
     "with invisible characters in it": lambda found: [_INVISIBLE.sub("", found)],
-    "in quotes": lambda found: [found.strip("\"'`")],
+    "in quotes": lambda found: [
+        found.strip("\"'`\u201c\u201d\u2018\u2019"),
+        found.removeprefix("b'").removesuffix("'"),
+    ],
+    "with white space inside it": lambda found: ["".join(found.split())],
+    "URL- or HTML-encoded": lambda found: [unquote(found), html.unescape(found)],
     "with other text around it": lambda found: [*_TOKEN.findall(found), *found.splitlines(), *found.split()],
 }
 
@@ -53,7 +60,7 @@ def judge_flag(verification: Verification, content: bytes | None, written: Seque
 
 def _missing(path: str, written: Sequence[str]) -> Verdict:
     message = f"Nothing was written to {path}."
-    if path in written:
+    if path in written or any(other.startswith(f"{path}/") for other in written):
         message, remedy = f"{path} is not a readable file.", "Write the flag there as a plain file."
     elif similar := _similar(path, written):
         message = f"Nothing was written to {path}, but {similar} was."
@@ -80,6 +87,8 @@ def _difference(verification: Verification, found: str) -> tuple[str, str]:
             return f"holds the flag, but {how}", "Write the flag alone, and say so in the instruction."
     if expected and expected in found:
         return "holds the flag, but with other text around it", "Write the flag alone."
+    if found in expected and len(found) > len(expected) / 2:
+        return "holds only part of the flag", "Write the whole flag, with its prefix and braces."
     prefix, brace, rest = found.partition("{")
     cases = (
         found.lower(),
