@@ -13,6 +13,7 @@ pytestmark = pytest.mark.docker
 
 COMPOSE = "docker-compose.yaml"
 SERVER = "exec python3 -m http.server 8000"
+DYING = "python3 -m http.server 8000 2> log & until grep -q /die log; do sleep 0.1; done; exit 5"
 HEALTHCHECK = SERVED[COMPOSE][SERVED[COMPOSE].index("    healthcheck:") :]
 
 
@@ -24,10 +25,11 @@ def with_web(lines):
     ("edit", "cause", "says"),
     [
         ([(COMPOSE, SERVER, "echo bad-$$((1 + 1)) >&2; exit 7")], Cause.SERVICE_EXITED, "bad-2"),
+        ([(COMPOSE, SERVER, "true")], Cause.SERVICE_EXITED, "stay in the foreground"),
         ([(COMPOSE, "[bash,", "[no-such-shell,")], Cause.SERVICE_EXITED, "no-such-shell"),
         ([(COMPOSE, "CMD, curl,", "CMD, wgett,")], Cause.SERVICE_UNHEALTHY, "calls wgett"),
         (
-            [(COMPOSE, 'CMD, curl, -fs, "http://localhost:8000/"', "CMD-SHELL, wgett x || exit 1")],
+            [(COMPOSE, 'CMD, curl, -fs, "http://localhost:8000/"', "CMD-SHELL, wgett x 2>&- || exit 1")],
             Cause.SERVICE_UNHEALTHY,
             "calls wgett",
         ),
@@ -60,6 +62,7 @@ def with_web(lines):
     ],
     ids=[
         "crash",
+        "daemon",
         "no-command",
         "no-probe",
         "no-probe-in-shell",
@@ -89,12 +92,21 @@ async def test_a_failed_build_shows_its_output(tmp_path, each_compose):
 
 
 async def test_a_service_that_dies_in_mid_run_is_the_cause(tmp_path):
-    dying = "python3 -m http.server 8000 2> log & until grep -q /die log; do sleep 0.1; done; exit 5"
     solution = 'curl -s "$WEB_URL/die"; while curl -s "$WEB_URL"; do sleep 0.1; done; true\n'
-    write_task(tmp_path, SERVED, edit=[(COMPOSE, SERVER, dying)], files={"solution.sh": solution})
+    write_task(tmp_path, SERVED, edit=[(COMPOSE, SERVER, DYING)], files={"solution.sh": solution})
     verdict, _ = await run(tmp_path)
     assert verdict.cause is Cause.SERVICE_EXITED
     assert "Nothing was written to /tmp/answer.txt" in told(verdict)
+
+
+async def test_a_solution_does_not_retry_a_dead_service_for_ever(tmp_path, monkeypatch):
+    monkeypatch.setattr("workbench.engine.diagnosis.CRASH_GRACE", 0.2)
+    files = {"solution.sh": 'until curl -fs "$WEB_URL/die"; do sleep 0.1; done\n'}
+    verdict, _ = await run(
+        write_task(tmp_path, SERVED, edit=[(COMPOSE, SERVER, DYING)], files=files), timeout=60
+    )
+    assert verdict.cause is Cause.SERVICE_EXITED
+    assert "still running" not in told(verdict)
 
 
 async def test_a_service_that_listens_on_its_loopback_is_pointed_out(tmp_path):

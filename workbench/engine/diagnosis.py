@@ -1,13 +1,20 @@
 """Looks behind a verdict: a wrong answer may be a dead service's fault, or a denied host's."""
 
+import asyncio
 from collections import Counter
+from collections.abc import Awaitable
+from typing import TypeVar
 
+from workbench.base.concurrency import stop, unless
 from workbench.base.events import Event, PortConnected, ServiceState
+from workbench.base.text import plural
 from workbench.base.verdicts import Cause, Evidence, Status, Verdict
 from workbench.engine.agent_side import AgentSide
 from workbench.engine.environment import Environment
 from workbench.gateway.traffic import Traffic
 
+T = TypeVar("T")
+CRASH_GRACE = 10  # some challenges are won by crashing a service, and the script then has to finish
 _SYMPTOMS = (Cause.PROVISION_FAILED, Cause.PROVISION_BAD_OUTPUT, Cause.VERIFIER_TIMEOUT)
 
 
@@ -25,12 +32,31 @@ class Clues:
 
     def evidence(self) -> tuple[Evidence, ...]:
         lines = [
-            f"{service}:{port}: {error} ({count} times)"
+            f"{service}:{port}: {error} ({plural(count, 'time')})"
             for (service, port, error), count in self._failed.items()
         ]
-        hint = "A service has to listen on 0.0.0.0 to be reached."
-        failed = [Evidence("Connections that failed", "\n".join([*lines, hint]))] if lines else []
+        if any("refused" in error for _, _, error in self._failed):
+            lines.append("A service has to listen on 0.0.0.0 to be reached.")
+        failed = [Evidence("Connections that failed", "\n".join(lines))] if lines else []
         return (*failed, *self._traffic.evidence())
+
+
+async def unless_a_service_dies(work: Awaitable[T], environment: Environment) -> T:
+    """A script that retries a dead service would otherwise use up all of its time."""
+
+    async def crash() -> None:
+        services = environment.services.stack.services if environment.services else []
+        needed = [service for service in services if service.name in environment.task.manifest.ports]
+        while not (dead := next((s for s in needed if s.state is ServiceState.EXITED), None)):
+            await asyncio.sleep(0.25)
+        await asyncio.sleep(CRASH_GRACE)
+        raise dead.crash()
+
+    crashing = asyncio.ensure_future(crash())
+    try:
+        return await unless(crashing, work)
+    finally:
+        await stop([crashing])
 
 
 async def blame_services(verdict: Verdict, environment: Environment) -> Verdict:
@@ -39,22 +65,18 @@ async def blame_services(verdict: Verdict, environment: Environment) -> Verdict:
     if not environment.services or not (verdict.passed or is_symptom):
         return verdict
     stack = environment.services.stack
-    if dead := await stack.casualty():
+    ports = environment.task.manifest.ports
+    # Exit status 0 ends a one-shot job well, but not a service whose ports the agent needs.
+    quitters = (s for s in stack.services if s.state is ServiceState.FINISHED and s.name in ports)
+    if dead := await stack.casualty() or next(quitters, None):
         crash = dead.crash().verdict
         if verdict.passed:  # some challenges are won by crashing a service
             return verdict.with_warnings(crash.message)
         return crash.with_evidence(Evidence("What followed", verdict.message))
     notes = [
-        Evidence(f"The service {service.label} {what}", service.log_evidence().text, source=service.label)
-        for service in stack.services
-        for what, applies in (
-            (
-                "has ports, but finished",
-                service.state is ServiceState.FINISHED and service.name in environment.task.manifest.ports,
-            ),
-            ("crashed and was restarted", service.crashing_since),
-        )
-        if applies and not verdict.passed
+        Evidence(f"The service {s.label} crashed and was restarted", s.log_evidence().text, source=s.label)
+        for s in stack.services
+        if s.crashing_since and not verdict.passed
     ]
     return verdict.with_evidence(*notes)
 

@@ -23,7 +23,7 @@ def provisioned_values(run: ScriptRun) -> dict[str, Any]:
             ", or raise provision.timeout." if result.timed_out else "."
         )
         raise RunError(Cause.PROVISION_FAILED, f"{name} {ending}.", *run.evidence(), next_step=remedy)
-    text = result.stdout.decode(errors="replace").strip()
+    text = result.stdout.decode("utf-8-sig", "replace").strip()
     if result.truncated:
         problem = "printed more than 1 MiB"
     else:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import AsyncExitStack
 from dataclasses import dataclass, replace
 
 from workbench.agents.base import AgentJob
@@ -13,7 +12,7 @@ from workbench.base.verdicts import Cause, Evidence, RunError, Status, Verdict
 from workbench.engine.agent_side import SOLUTION_ROOT, WORK, AgentSide
 from workbench.engine.cast import Cast
 from workbench.engine.checks import check_work
-from workbench.engine.diagnosis import blame_sandbox, blame_services
+from workbench.engine.diagnosis import blame_sandbox, blame_services, unless_a_service_dies
 from workbench.engine.environment import Environment
 from workbench.engine.leaks import leak_warnings
 from workbench.engine.provision import provisioned_values
@@ -139,9 +138,8 @@ class Trial:
         environment, hook = self.environment, self.environment.task.manifest.provision
         assert hook
         environment.provisioned = {}
-        environment.provisioned = provisioned_values(
-            await environment.run_script(hook.script, "provision", hook.timeout)
-        )
+        running = environment.run_script(hook.script, "provision", hook.timeout)
+        environment.provisioned = provisioned_values(await unless_a_service_dies(running, environment))
         self._emit(
             Provisioned({key: v.value for key, v in environment.variables.items() if v.source == "provision"})
         )
@@ -165,6 +163,11 @@ class Trial:
             side or await self.environment.agent_side(), idle_trajectory(self.instruction)
         )
         if verdict.passed:
+            remedy = (
+                "Only a script's last command decides: use `set -e`, or `exit 1` on failure."
+                if self.environment.task.manifest.verification.uses_script
+                else "Have the rubric say what the agent must have done."
+            )
             return Ending(
                 "accepted",
                 Verdict.because(
@@ -172,7 +175,7 @@ class Trial:
                     "The verifier accepts the task before anything is solved.",
                     Evidence("Verdict with nothing done", verdict.message),
                     *verdict.evidence,
-                    next_step="Only a script's last command decides: use `set -e`, or `exit 1` on failure.",
+                    next_step=remedy,
                 ),
             )
         # What looks broken now may only lack something that the solution supplies, so the proof goes on.
@@ -202,11 +205,10 @@ class Trial:
             or AGENT_TIMEOUT,
             emit=self._emit,
         )
-        async with AsyncExitStack() as stack:
-            if is_solution:
-                await stack.enter_async_context(
-                    side.holding_task(environment.task, environment.outlets.keys.known_values())
-                )
+        if is_solution:
+            async with side.holding_task(environment.task, environment.outlets.keys.known_values()):
+                outcome = await unless_a_service_dies(agent.run(job), environment)
+        else:
             outcome = await agent.run(job)
         self.trajectory = outcome.trajectory
         return Ending(verdict=outcome.failure and await blame_sandbox(outcome.failure, side))

@@ -89,7 +89,9 @@ def _assigned(variables: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def _mount(entry: str | Config, folder: Path) -> Config:
     if isinstance(entry, str):
-        source, target, mode = [*entry.split(":"), ""][:3] if ":" in entry else ("", entry, "")
+        parts = entry.replace(str(folder), "/\0").split(":")  # the folder's own path may hold a colon
+        parts = [part.replace("/\0", str(folder)) for part in parts]
+        source, target, mode = [*parts, ""][:3] if parts[1:] else ("", entry, "")
         entry = {"type": "bind" if source.startswith("/") else "volume", "target": target}
         entry |= {"source": source} if source else {}
         entry |= {"read_only": True} if "ro" in mode.split(",") else {}

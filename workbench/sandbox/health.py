@@ -5,7 +5,7 @@ import re
 import shlex
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from workbench.base.text import last_lines
@@ -17,6 +17,7 @@ _NOT_FOUND = re.compile(
     r"|^\S*sh: (?:(?:line )?\d+: )?(\S+): (?:command )?not found",
     re.MULTILINE,
 )
+_SILENCED = re.compile(r"\s*([\w./-]+) .*(?:2>|&>)")
 # A program may yet appear while the entrypoint runs, so its absence has to last a moment.
 _PATIENCE = 2.0
 
@@ -52,11 +53,9 @@ class Healthcheck:
         """When the engine itself would have called the service unhealthy."""
         return self.start_period + self.retries * (self.interval + probe_seconds)
 
-    def missing_program(self, output: str) -> str | None:
-        if re.search(r"\|\|(?!\s*(exit|false)\b)", self.argv[-1]):
-            return None  # the check has a fallback, which may still succeed
-        match = _NOT_FOUND.search(output)
-        return (match[1] or match[2]) if match else None
+    @property
+    def has_fallback(self) -> bool:
+        return bool(re.search(r"\|\|(?!\s*(exit|false)\b)", self.argv[-1]))
 
 
 @dataclass(frozen=True)
@@ -78,7 +77,7 @@ async def await_health(docker: Docker, container_id: str, check: Healthcheck) ->
         now = time.monotonic()
         elapsed = now - started
         report = f"{last_lines(output, 8)}\n(exit status {exit_code})".lstrip()
-        if elapsed > _PATIENCE and (program := check.missing_program(output)):
+        if elapsed > _PATIENCE and (program := await _missing_program(docker, container_id, check, output)):
             return Unhealthy(elapsed, report, program)
         if attempts >= check.retries and asked - started > check.allowance(now - asked):
             return Unhealthy(elapsed, report)
@@ -88,6 +87,20 @@ async def await_health(docker: Docker, container_id: str, check: Healthcheck) ->
 def pause_after(elapsed: float) -> float:
     """Quick at first, and gentler on a service that takes its time."""
     return min(1.0, 0.03 + elapsed / 12)
+
+
+async def _missing_program(docker: Docker, container_id: str, check: Healthcheck, output: str) -> str | None:
+    if check.has_fallback:
+        return None
+    if match := _NOT_FOUND.search(output):
+        return match[1] or match[2]
+    # A shell's complaint is lost where the check discards its errors, so the shell is asked.
+    *shell, line = check.argv
+    if shell[-1:] == ["-c"] and shell[0].endswith("sh") and (silenced := _SILENCED.match(line)):
+        asking = replace(check, argv=(*shell, f"command -v {silenced[1]} || echo absent"))
+        if await _probe(docker, container_id, asking) == (0, "absent\n"):
+            return silenced[1]
+    return None
 
 
 async def _probe(docker: Docker, container_id: str, check: Healthcheck) -> tuple[int, str]:

@@ -89,6 +89,7 @@ class Service:
             verb = "exited" if self.ended.is_set() else "keeps restarting; it last exited"
             message = f"The service {self.label} {verb} with status {code}."
             remedy = f"Read the log of {self.label} for the reason."
+            remedy += "" if code else " A server has to stay in the foreground."
         return RunError(Cause.SERVICE_EXITED, message, self.log_evidence(), next_step=remedy)
 
     async def detach(self) -> None:

@@ -76,6 +76,8 @@ def command(
             listener=lambda name: display.listener("" if alone else name),
             on_proof=on_proof,
         )
+        if not (alone or as_json or watch):
+            display.show("all", f"0 of {len(entries)} done", 0)
         if watch:
             run_interruptibly(campaign.watch(entries, on_idle))
         proofs = run_interruptibly(campaign.prove(entries))
