@@ -1,4 +1,5 @@
 import asyncio
+import shlex
 
 import pytest
 
@@ -89,6 +90,14 @@ async def test_a_failed_build_shows_its_output(tmp_path, each_compose):
     verdict, _ = await run(tmp_path)
     assert verdict.cause is Cause.BUILD_FAILED
     assert "lacks-5" in told(verdict)
+
+
+async def test_a_refusal_is_seen_although_a_wrapper_of_compose_exits_0(tmp_path, monkeypatch):
+    compose = compose_command(2) or compose_command(1)
+    monkeypatch.setenv("WORKBENCH_COMPOSE", shlex.join(["sh", "-c", f'{compose} "$@"; true', "sh"]))
+    verdict, _ = await run(write_task(tmp_path, SERVED, edit=[with_web("    cpus: 9999\n")]))
+    assert verdict.message == "Compose could not create the services."
+    assert "CPUs" in told(verdict)
 
 
 async def test_a_service_that_dies_in_mid_run_is_the_cause(tmp_path):

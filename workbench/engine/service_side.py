@@ -16,7 +16,7 @@ from workbench.formats.task import Task
 from workbench.formats.templates import routes
 from workbench.gateway.relay import ALIAS, ProtocolFactory, Relay
 from workbench.gateway.relay_routes import Connections, forward
-from workbench.sandbox.compose_config import dependencies, network_host, published_ports
+from workbench.sandbox.compose_config import dependencies, network_host, published_ports, replicas
 from workbench.sandbox.compose_policy import Confinement, confine, network_name, other_names, own_networks
 from workbench.sandbox.compose_tool import Config
 from workbench.sandbox.docker import Docker
@@ -115,10 +115,7 @@ class ServiceSide:
 
     async def _create_networks(self) -> list[str]:
         config = self.blueprint.config
-        replicas = (
-            s.get("scale") or s.get("deploy", {}).get("replicas") or 1 for s in config["services"].values()
-        )
-        containers = sum(map(int, replicas)) + 1
+        containers = sum(map(replicas, config["services"].values())) + 1
         names = []
         for key, declared in own_networks(config).items():
             names.append(network_name(self.stack.project, key))

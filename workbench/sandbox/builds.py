@@ -140,7 +140,7 @@ class Builder:
             on_output=log,
         )
         log.flush()
-        if result.ok:
+        if result.ok and await find_image(self._docker, tag):
             return
         evidence = Evidence("Build output", log.tail(25), source="build", time=log.last_time)
         if _NO_BASE.search(log.tail()):

@@ -30,7 +30,7 @@ async def resolve_config(
         if (cached := json.loads(cache.read_bytes()))["key"] == key:
             return _normalised(cached["config"], file.parent)
     result = await compose.resolve(file, _PLACEHOLDER, variables)
-    if not result.ok:
+    if not result.ok or not result.stdout.strip():
         raise RunError(
             Cause.LINT_ERROR,
             f"Compose refuses {file.name}.",
@@ -99,6 +99,10 @@ def _mount(entry: str | Config, folder: Path) -> Config:
     if entry["type"] == "bind" and Path(entry["source"]).is_relative_to(folder / "~"):
         entry["source"] = str(Path.home() / Path(entry["source"]).relative_to(folder / "~"))
     return entry
+
+
+def replicas(service: Config) -> int:
+    return int(service.get("scale", service.get("deploy", {}).get("replicas", 1)))
 
 
 def shared_namespaces(service: Config) -> dict[str, str]:

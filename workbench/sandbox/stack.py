@@ -10,10 +10,11 @@ from workbench.base.concurrency import stop, together, uninterrupted
 from workbench.base.events import Emit, ServiceState
 from workbench.base.text import last_lines
 from workbench.base.verdicts import Cause, Evidence, RunError
-from workbench.sandbox.compose_config import RestartPolicy, dependencies, shared_namespaces
+from workbench.sandbox.compose_config import RestartPolicy, dependencies, replicas, shared_namespaces
 from workbench.sandbox.compose_policy import needs_compose_to_start
 from workbench.sandbox.compose_tool import Compose, Config
 from workbench.sandbox.docker import Docker, DockerError
+from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.health import Healthcheck, await_health, pause_after
 from workbench.sandbox.service import Service
 
@@ -59,19 +60,18 @@ class Stack:
         self.services.sort(key=lambda service: (order.index(service.name), service.label))
 
     async def _create_missing(self) -> None:
-        try:
-            await uninterrupted(self._run_compose("up", "--no-start", "--no-build", "--no-recreate"))
-        except DockerError as error:
-            await self._docker.api.version()  # tells a lost engine from a refused file
+        result = await uninterrupted(self._run_compose("up", "--no-start", "--no-build", "--no-recreate"))
+        filters = {"label": [f"com.docker.compose.project={self.project}"]}
+        listed = await self._docker.api.containers.list(all=True, filters=filters)
+        # Some wrappers of Compose lose its exit status, so the containers are counted too.
+        if not result.ok or len(listed) < sum(map(replicas, self._confined["services"].values())):
             raise RunError(
                 Cause.SERVICE_EXITED,
                 "Compose could not create the services.",
-                Evidence("Compose says", error.message),
+                Evidence("Compose says", last_lines(result.output, 8)),
                 next_step="Correct the setting that it names in the compose file.",
-            ) from None
-        filters = {"label": [f"com.docker.compose.project={self.project}"]}
+            )
         known = {service.id for service in self.services}
-        listed = await self._docker.api.containers.list(all=True, filters=filters)
         for details in await together(*(self._docker.inspect(c.id) for c in listed if c.id not in known)):
             labels = details["Config"]["Labels"]
             name, number = labels["com.docker.compose.service"], labels["com.docker.compose.container-number"]
@@ -181,16 +181,15 @@ class Stack:
     async def _launch(self, service: Service) -> None:
         async with self._guard(service.name):
             if needs_compose_to_start(self._confined["services"][service.name]):
-                await self._run_compose("start", service.name)
+                if not (result := await self._run_compose("start", service.name)).ok:
+                    raise DockerError(500, last_lines(result.output, 8))
             else:
                 await self._docker.container(service.id).start()
 
-    async def _run_compose(self, *arguments: str) -> None:
-        result = await self._compose.apply(
+    async def _run_compose(self, *arguments: str) -> ExecResult:
+        return await self._compose.apply(
             self._confined, self.project, arguments, self._docker.endpoint, variables=self._variables
         )
-        if not result.ok:
-            raise DockerError(500, last_lines(result.output, 8))
 
 
 async def _completion(job: Service, waiting: Service) -> None:
