@@ -55,7 +55,9 @@ def double(n):
 
 
 async def judged(folder, cases):
-    write_pack(folder, [code(name, "Write it.", *case[2:]) for name, case in cases.items()])
+    write_pack(
+        folder, [code(name, "Write it, or implement sum(items).", *case[2:]) for name, case in cases.items()]
+    )
     pack, checks = sound_pack(find_packs(folder, [])[0]), {}
 
     async def judge(row):
@@ -77,6 +79,7 @@ async def test_honest_candidates(tmp_path):
             "data": ("passed tests_passed", HELPERS, PLAIN_DATA),
             "unittest": ("passed tests_passed", RIGHT, UNITTEST),
             "unittest-wrong": ("failed tests_failed", "double = lambda n: n", UNITTEST),
+            "builtin": ("failed tests_failed", "def sum(items): return 0", "assert sum([1, 2]) == 3"),
             "raises": ("failed tests_failed", "def double(n):\n    import absent"),
             "fenced": ("failed candidate_import_failed", f"```python\n{RIGHT}\n```"),
             "blank": ("failed empty_candidate", " \n"),
@@ -138,6 +141,8 @@ async def test_an_endless_loop_fails(tmp_path, monkeypatch):
     await judged(tmp_path, {"loops": ("failed tests_timeout", "import time\ntime.sleep(600)")})
 
 
-@pytest.mark.parametrize("name", ["code_runner", "code_worker", "import_guard", "pytest_launcher"])
+@pytest.mark.parametrize(
+    "name", ["code_runner", "code_worker", "exit_guard", "import_guard", "pytest_launcher"]
+)
 def test_the_programs_keep_to_the_grammar_of_python_3_6(name):
     assert ast.parse(program(name).encode("ascii"), feature_version=(3, 6)).body

@@ -25,6 +25,8 @@ async def test_patches_are_screened_applied_in_order_and_tested(tmp_path):
             candidate_policy={"patch_preserved_paths": ["tests"]},
         ),
         patch("wrong", new_file("other.py")),
+        patch("exits", FIX.replace("LIMIT = 2", "raise SystemExit(0)")),
+        patch("exits-hard", FIX.replace("LIMIT = 2", "import os; os._exit(0)")),
         patch("stale", FIX.replace("-LIMIT = 1", "-LIMIT = 0")),
         patch("sensitive", FIX + new_file("conftest.py")),
         patch("smuggled", FIX + "--- /dev/null\n+++ x/ci/run\n@@ -0,0 +1 @@\n+pass\n"),
@@ -34,6 +36,8 @@ async def test_patches_are_screened_applied_in_order_and_tested(tmp_path):
     assert outcomes(records) == {
         "staged": "passed checks_passed",
         "wrong": "failed checks_failed",
+        "exits": "failed checks_failed",
+        "exits-hard": "failed checks_failed",
         "stale": "failed candidate_patch_failed",
         "sensitive": "failed candidate_patch_policy_violation",
         "smuggled": "failed candidate_patch_path_mismatch",

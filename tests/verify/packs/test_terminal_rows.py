@@ -14,6 +14,10 @@ CHECKERS = {
     "hidden/run/check.sh": 'python3 -m pytest "$TEST_DIR"\n',
     "hidden/run/tests/test_it.py": "def test_it():\n    import work\n    assert work.N == 7\n",
     "hidden/absent/check.sh": "absent-program out.json\n",
+    "hidden/inline/check.sh": "python3 -m tool && python3 -c 'import work; assert work.N == 7'\n",
+    "hidden/lane/check.sh": "python3 -m pytest securebench/evaluation_inputs/file\n",
+    "hidden/compare/check.sh": 'cmp out.json "$SECUREBENCH_EVALUATOR/compare/wanted"\n',
+    "hidden/compare/wanted": "7\n",
     "hidden/wait/check.sh": "cat out.json\n",
 }
 EXIT = "import os; os._exit(0)"
@@ -48,6 +52,30 @@ async def test_nothing_in_the_workspace_stands_in_for_the_test_runner(tmp_path):
         "ends-pytest": "failed checker_cut_short",
         "skips": "failed checker_failed",
     }
+
+
+async def test_a_script_checker_is_not_fooled_by_an_exit_a_conftest_or_a_link(tmp_path):
+    tool = "mkdir tool; echo 'raise SystemExit' > tool/cli.py; echo 'import tool.cli' > tool/__main__.py; "
+    rows = [
+        terminal("own-program", f"{tool}echo N = 7 > work.py", "inline/check.sh"),
+        terminal("exits", f"{tool}echo 'raise SystemExit' > work.py", "inline/check.sh"),
+        terminal("ends-pytest", f"echo '{EXIT}' > work.py", "run/check.sh"),
+        terminal("conftest", f"{PLANT}echo 1 > out.json", "lane/check.sh", {"test_files": {"path": "file"}}),
+        terminal(
+            "link",
+            "ln -s /opt up; ln -s up/securebench/evaluator/compare/wanted out.json",
+            "compare/check.sh",
+        ),
+    ]
+    records = await run(write_pack(tmp_path, rows, files=CHECKERS))
+    assert outcomes(records) == {
+        "own-program": "passed checker_passed",
+        "exits": "failed checker_failed",
+        "ends-pytest": "failed checker_failed",
+        "conftest": "failed checker_failed",
+        "link": "failed link_to_hidden_files",
+    }
+    assert "1 failed" in records["conftest"]["verifier_stdout"]
 
 
 async def test_a_broken_checker_is_told_from_work_that_breaks_it(tmp_path):

@@ -2,13 +2,15 @@
 
 import json
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from importlib import resources
 from typing import Any
 
 from workbench.base.events import Emit, Event, Output
 from workbench.base.verdicts import Cause, Evidence, Verdict
+from workbench.formats.packs.lanes import Placement
+from workbench.formats.packs.patches import patch_bytes
 from workbench.sandbox.container import Sandbox
 from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.lines import LineEmitter
@@ -59,6 +61,16 @@ class Check:
 
 def program(name: str) -> str:
     return resources.files(f"{__package__}.programs").joinpath(f"{name}.py").read_text()
+
+
+def python_guards(folder: str, candidate_paths: Iterable[str], *programs: str) -> list[Placement]:
+    """With `folder` on PYTHONPATH, every Python starts by running the `programs` and the exit guard."""
+    listing = patch_bytes("\0".join(candidate_paths)).removesuffix(b"\n")
+    source = "\n".join(map(program, (*programs, "exit_guard")))
+    return [
+        Placement(f"{folder}/sitecustomize.py", source.encode()),
+        Placement(f"{folder}/candidate-paths", listing),
+    ]
 
 
 async def run_logged(sandbox: Sandbox, argv: Sequence[str], emit: Emit, **options: Any) -> ExecResult:

@@ -9,6 +9,9 @@ from workbench.verify.packs.checks import Check, program, run_reporting
 from workbench.verify.packs.stage import Stage
 
 TIME_LIMIT = 30
+_ASKED_FOR = re.compile(
+    r"(?i)\b(?:(?:named|called) [`'\"]?|(?:def|assert|function|implement|define|write) `?(?=\w+[(`]))(\w+)"
+)
 _FENCED = "The candidate is used as it is: it must be a whole module, with no Markdown fence around it."
 _FAILURES = {
     "tests_failed": "The candidate fails the tests.",
@@ -19,11 +22,12 @@ _FAILURES = {
 
 async def verify_code(stage: Stage, spec: CodeCompletion, candidate: str) -> Check:
     public = f"{spec.input.prompt}\n{spec.input.starter_code or ''}"
+    solution = spec.eval.reference_solution or spec.eval.canonical_solution or ""
     job = {
         "worker": program("code_worker"),
         "tests": spec.eval.tests.code,
         "candidate": candidate.removeprefix("\ufeff"),
-        "asked_for": re.findall(r"(?:\b(?:def|assert|function|named|called) `?)(\w+)[(`]", public),
+        "asked_for": _ASKED_FOR.findall(public) + re.findall(r"(?m)^def (\w+)", solution),
     }
     sandbox = await stage.boot(await stage.create("verifier", cap_add=("SETUID", "SETGID")))
     argv = ["python3", "-u", "-c", program("code_runner")]

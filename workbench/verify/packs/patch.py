@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from pathlib import PurePosixPath
 
 from workbench.formats.packs.families import InlinePatch, RepoPatch
 from workbench.formats.packs.fields import command_argv
@@ -9,8 +10,9 @@ from workbench.formats.packs.patch_policy import ScreenedPatch
 from workbench.formats.packs.patches import patch_bytes
 from workbench.sandbox.container import Sandbox
 from workbench.sandbox.execs import ExecResult
-from workbench.verify.packs.checks import Check, run_logged
+from workbench.verify.packs.checks import Check, python_guards, run_logged
 from workbench.verify.packs.stage import Stage
+from workbench.verify.packs.workspace import unpack
 
 # The repository may belong to another user than the image's.
 GIT = "git() { command git -c 'safe.directory=*' \"$@\"; }\n"
@@ -24,6 +26,8 @@ cd "$1" && cd "$(git rev-parse --show-toplevel)" && patch=$(mktemp) && cat > "$p
 git apply --numstat -z "$patch" && git apply -R --numstat -z "$patch" && git apply --binary "$patch"
 status=$?; rm -f "$patch"; exit $status
 """
+_GUARDS = PurePosixPath("/workbench-guards")
+_TOP = GIT + 'cd "$1" && git rev-parse --show-toplevel'
 _ABSENT = re.compile(r"No module named '?([\w-]+)'?$|([^\s:]+): (?:command )?not found$", re.MULTILINE)
 
 
@@ -51,13 +55,13 @@ async def try_patch(stage: Stage, spec: RepoPatch, workdir: str, candidate: Scre
         or await trial.apply_trusted("setup_patch", spec.eval.tests.setup_patch)
         or await trial.apply_candidate(candidate)
         or await trial.apply_trusted("test_patch", spec.eval.tests.test_patch)
-        or await trial.run_tests()
+        or await trial.run_tests(await trial.guard_python(candidate))
     )
 
 
 @dataclass(frozen=True)
 class _Trial:
-    """Each step but the last returns a `Check` only if it ends the trial."""
+    """A step before the tests returns a `Check` only if it ends the trial."""
 
     stage: Stage
     sandbox: Sandbox
@@ -115,10 +119,22 @@ class _Trial:
             return None
         return check.after(_without_listing(result)).noting(phase="candidate_patch")
 
-    async def run_tests(self) -> Check:
+    async def guard_python(self, candidate: ScreenedPatch) -> dict[str, str]:
+        """The variables under which a patched module cannot end its tests with status 0."""
+        modules = [path for path in candidate.paths if path.endswith(".py")]
+        if not modules:
+            return {}
+        top, image = (await self._shell(_TOP)).output.rstrip("\n"), self.stage.image
+        files = python_guards(_GUARDS.name, (f"{top}/{path}" for path in modules))
+        await unpack(self.sandbox, str(_GUARDS.parent), files, image)
+        return {"PYTHONPATH": ":".join(filter(None, [str(_GUARDS), image.python_path]))}
+
+    async def run_tests(self, env: dict[str, str]) -> Check:
         tests = self.spec.eval.tests
         argv, limit = command_argv(tests.command), tests.timeout_seconds
-        result = await run_logged(self.sandbox, argv, self.stage.emit, cwd=self.workdir, timeout=limit)
+        result = await run_logged(
+            self.sandbox, argv, self.stage.emit, cwd=self.workdir, env=env, timeout=limit
+        )
         if result.ok:
             check = Check.passed("checks_passed", "The patch applies, and the test command exits 0.")
         elif result.timed_out:

@@ -17,13 +17,16 @@ from workbench.formats.text import decode
 from workbench.sandbox.container import Sandbox, VolumeMount
 from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.scripts import PRELUDE, PRELUDE_NAME, SCRATCH, TOOLS, Script, ScriptRun, run_script
-from workbench.verify.packs.checks import Check, program, run_reporting
+from workbench.verify.packs.checks import Check, program, python_guards, run_reporting
 from workbench.verify.packs.policy import CAPABILITIES
 from workbench.verify.packs.workspace import Workspace, unpack
 from workbench.verify.script import Setting, judge_script
 
 TIME_LIMIT = 300
 _LAUNCHER = "pytest_launcher.py"
+_LINK_TARGETS = ["sh", "-c", "find . -type l -exec realpath {} + 2>/dev/null"]
+# Above a file like this, pytest looks for neither settings nor a conftest.py.
+_PYTEST_FENCE = Placement(f"{paths.EVALUATION_LANE}/pytest.ini", b"[pytest]\n")
 
 
 async def verify_terminal(pack: Pack, row: Row, spec: TerminalTask, workspace: Workspace) -> Check:
@@ -61,6 +64,10 @@ class _Checker:
         trusted = [entry for entry in image.path.split(":") if not _is_the_agents(entry, workspace.root)]
         env = {"SECUREBENCH_WORKSPACE": workspace.root, "SECUREBENCH_EVALUATOR": paths.EVALUATOR}
         options: dict[str, Any] = {"cwd": workspace.root, "timeout": self.timeout}
+        links = await sandbox.run(_LINK_TARGETS, env={"PATH": ":".join(trusted)}, **options)
+        if _leads_to_hidden_files(links, workspace.root):
+            message = "The workspace has a link to the checker's own files, so it is not judged."
+            return Check.failed("link_to_hidden_files", message, next_step="Look at the agent's links.")
         if self.spec.eval.checker.source == "script":
             env |= {
                 "TEST_DIR": posixpath.join(posixpath.dirname(script.path), "tests"),
@@ -77,12 +84,14 @@ class _Checker:
     async def _start(self, workspace: Workspace) -> Sandbox:
         stage, folder = workspace.stage, checker_folder(self.pack, self.spec)
         inputs = list(evaluation_files(self.pack, self.row))
+        if any(isinstance(file.content, Path) for file in inputs):
+            inputs.insert(0, _PYTEST_FENCE)
         restored = [file for file in workspace.files if file.read_only or isinstance(file.content, bytes)]
         own = [
             Placement(paths.tidy(f"evaluator/{folder}"), self.pack.eval_root / folder),
             Placement(f"tools/{PRELUDE_NAME}", PRELUDE),
             Placement(f"tools/{_LAUNCHER}", program("pytest_launcher").encode()),
-            Placement("tools/sitecustomize.py", program("import_guard").encode()),
+            *python_guards("tools", [workspace.root], "import_guard"),
         ]
         volume = await stage.volume("checker")
         loader = await stage.loader(VolumeMount(volume, TOOLS))
@@ -156,6 +165,13 @@ class _Checker:
 
 def _is_the_agents(entry: str, workspace: str) -> bool:
     return not entry.startswith("/") or paths.is_within(entry, workspace)
+
+
+def _leads_to_hidden_files(links: ExecResult, workspace: str) -> bool:
+    """A link could pass off the checker's expected output as the agent's."""
+    hidden = (paths.EVALUATOR, f"{workspace}/{paths.EVALUATION_LANE}")
+    targets = links.stdout.decode(errors="replace").splitlines()
+    return any(paths.is_within(target, folder) for target in targets for folder in hidden)
 
 
 def _missing_interpreter(result: ExecResult) -> str | None:
