@@ -61,6 +61,8 @@ def test_an_answer_outside_the_choices_names_none(answer):
         ("1000.4", [1001], None, "no_match"),
         ("Step 1 gives little.\nAnswer: -6.8", ["-7"], 0.25, "numeric_tolerance"),
         ("1e3", [1000], 1, "no_match"),
+        ("0.000011", [0.00001], 0.000002, "numeric_tolerance"),
+        ("1", [0.00001], 0.000002, "no_match"),
         ("1000000000001", [10**12], 0, "numeric_tolerance"),
         ("9" * 400, [1], 1, "no_match"),
         ("...", ["."], None, "no_match"),

@@ -101,14 +101,15 @@ def score_multiple_choice(candidate: str, choices: Sequence[str], answers: Seque
 
 def score_short_answer(candidate: str, accepted: Sequence[Answer], tolerance: float | None) -> Score:
     focus = _focus(candidate, _ANSWER_FOCUS)
-    for text in (candidate, focus):
-        number, normal = _first_number(text), normalise(text)
-        for index, answer in enumerate(map(str, accepted)):
+    for text in dict.fromkeys((candidate, focus)):
+        number, normal = None if tolerance is None else _first_number(text), normalise(text)
+        for index, answer in enumerate(accepted):
+            wanted = normalise(str(answer))
             if tolerance is not None and _is_close(number, _first_number(answer), tolerance):
                 rule, reason = "numeric_tolerance", "The reply's first number is within the tolerance."
-            elif normal and normal == normalise(answer):
+            elif normal and normal == wanted:
                 rule, reason = "normalized_exact", "The reply equals an accepted answer."
-            elif contains(normal, normalise(answer)):
+            elif contains(normal, wanted):
                 rule, reason = "answer_span", "The reply contains an accepted answer."
             else:
                 continue
@@ -118,8 +119,10 @@ def score_short_answer(candidate: str, accepted: Sequence[Answer], tolerance: fl
     return Score(False, "no_match", reason, {"focus": focus, "match_type": None, "matched_index": None})
 
 
-def _first_number(text: str) -> float | None:
-    match = _NUMBER.search(text.replace(",", ""))
+def _first_number(value: Answer) -> float | None:
+    if isinstance(value, float):
+        return value  # as text, 0.00001 would be 1e-05, whose first number is 1
+    match = _NUMBER.search(str(value).replace(",", ""))
     return float(match[0]) if match else None
 
 
