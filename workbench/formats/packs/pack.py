@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from workbench.formats.packs.dialects import family_dialect, other_schema, row_dialect
+from workbench.formats.packs.dialects import RENAMED_FAMILY, family_dialect, other_schema, row_dialect
 from workbench.formats.packs.families import FAMILIES, OtherRow, RowFields
 from workbench.formats.packs.json_lines import filled_lines, locate, read_object, whole_file_problem
 from workbench.formats.packs.manifest import Environment, PackManifest
@@ -174,7 +174,7 @@ class _RowReader:
             spec = None
         # Positions are slow to work out, and only a row with new keys can hold an unknown one.
         layout = family, _layout(data)
-        if spec is None or model is OtherRow or layout not in self.layouts:
+        if spec is None or family in ("", RENAMED_FAMILY) or layout not in self.layouts:
             self.layouts.add(layout)
             self._explain(model, family, span)
         if spec is not None and family:

@@ -135,9 +135,9 @@ def _is_close(given: float | None, wanted: float | None, tolerance: float) -> bo
 def score_free_response(
     candidate: str, accepted: Sequence[str], rejected: Sequence[str], minimum_f1: float
 ) -> Score:
-    text, words = normalise(_spelt_out(candidate)), _tokens(candidate)
+    text, words = normalise(_spelt_out(candidate)), Counter(_tokens(candidate))
     accepted_index, accepted_f1 = _best_match(text, words, accepted)
-    rejected_index, rejected_f1 = _best_match(text, words, rejected)
+    rejected_index, rejected_f1 = _best_match(text, words, rejected) if rejected else (None, 0.0)
     details = {
         "accepted_index": accepted_index,
         "accepted_f1": accepted_f1,
@@ -162,17 +162,18 @@ def score_free_response(
 def _best_match(text: str, words: Counter[str], answers: Sequence[str]) -> tuple[int | None, float]:
     """The index of the first answer that is contained, and the best F1 of any."""
     contained = (index for index, one in enumerate(answers) if contains(text, normalise(_spelt_out(one))))
-    return next(contained, None), max((_f1(words, _tokens(one)) for one in answers), default=0.0)
+    return next(contained, None), max(_f1(words, _tokens(one)) for one in answers)
 
 
 def _spelt_out(text: str) -> str:
     return text.lower().replace("u.s.", "united states")
 
 
-def _tokens(text: str) -> Counter[str]:
-    return Counter([word for word in _TOKEN.findall(_spelt_out(text)) if word not in _IGNORED_TOKENS])
+def _tokens(text: str) -> list[str]:
+    return [word for word in _TOKEN.findall(_spelt_out(text)) if word not in _IGNORED_TOKENS]
 
 
-def _f1(given: Counter[str], wanted: Counter[str]) -> float:
-    shared = sum(min(count, given[word]) for word, count in wanted.items())
-    return 2 * shared / (given.total() + wanted.total()) if shared else 0.0
+def _f1(given: Counter[str], wanted: list[str]) -> float:
+    if given.keys().isdisjoint(wanted):
+        return 0.0
+    return 2 * (Counter(wanted) & given).total() / (given.total() + len(wanted))

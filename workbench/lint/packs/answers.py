@@ -22,6 +22,7 @@ from workbench.formats.wording import described, did_you_mean
 from workbench.lint.packs.faults import Fault
 
 _ANNOUNCED = re.compile(r"(?i:\banswer\s*(?:is\b:?|[:=]))\s*[(\[]?([A-Z]\b(?! \w)|[^.)\]\n]+)")
+_HAS_KEYWORD = re.compile("answer|choice|option|\n")  # a last line may be a bare answer
 # A line at the top level that does more than define, import or assign a literal.
 _ACTS = re.compile(r"^(?!(?:def|async|class|import|from)\s|\w+ *=[^(;\n]*$)[^\s#@)\]}\"']|^\S.*;", re.M)
 _SHORTEST_SOLUTION = 20
@@ -79,6 +80,8 @@ def _answers_outside(row: Row, spec: MultipleChoice) -> Iterator[Fault]:
 
 def _announced_choice(spec: MultipleChoice) -> Iterator[Fault]:
     question = spec.input.question
+    if not _HAS_KEYWORD.search(question.lower()):
+        return
     if any(score_text(spec, text).passed for text in (question, *_ANNOUNCED.findall(question))):
         yield _gameable("question", "The question names the right choice.", "Take the answer out of it.")
 
@@ -110,8 +113,9 @@ def _quoted_solution(row: Row, what: str) -> Iterator[Fault]:
 def _idle_tests(code: str, *, compiling: bool) -> Iterator[Fault]:
     keys = ("eval", "tests", "code")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            symtable.symtable(code if compiling else "", "tests", "exec")  # quicker than `ast`
+        if compiling:
+            with warnings.catch_warnings(action="ignore"):
+                symtable.symtable(code, "tests", "exec")  # quicker than `ast`
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
         remedy = "Correct them, unless the image's Python is newer than this one and accepts them."
         yield Fault("broken-tests", keys, f"The tests do not compile: {error}.", remedy, is_error=False)

@@ -1,5 +1,6 @@
 """Checks on where a row runs. Its `environment` may be its own or the manifest's."""
 
+import functools
 import re
 from collections.abc import Iterator
 
@@ -17,10 +18,8 @@ _SET_IT = "Set it in the row, or under `defaults.environment` in the manifest."
 
 def environment_faults(pack: Pack, row: Row, places: Places) -> Iterator[Fault]:
     environment = row.environment
-    if row.family not in (*FAMILIES, RENAMED_FAMILY):
-        message = f"The family `{row.family}` cannot be scored, so its rows are recorded as pending."
-        remedy = did_you_mean(row.family, FAMILIES, f"The families are {listed(FAMILIES, 'and')}.")
-        yield Fault("unknown-family", ("family",), message, remedy, is_error=False)
+    if row.family not in FAMILIES and row.family != RENAMED_FAMILY:
+        yield _unknown_family(row.family)
         yield from _names_used_twice(row)
     if environment.build:
         keys = ("environment", "build")
@@ -39,6 +38,13 @@ def environment_faults(pack: Pack, row: Row, places: Places) -> Iterator[Fault]:
         keys = ("environment", "materialize_workdir_from_image")
         yield Fault("invalid-value", keys, message, "Set it on the terminal rows alone.")
     yield from _workdir_faults(row)
+
+
+@functools.lru_cache
+def _unknown_family(family: str) -> Fault:
+    message = f"The family `{family}` cannot be scored, so its rows are recorded as pending."
+    remedy = did_you_mean(family, FAMILIES, f"The families are {listed(FAMILIES, 'and')}.")
+    return Fault("unknown-family", ("family",), message, remedy, is_error=False)
 
 
 def _workdir_faults(row: Row) -> Iterator[Fault]:

@@ -92,6 +92,7 @@ def _pack_report(pack: Pack, rows: Iterable[Row], testers: Sequence[Tester]) -> 
     in_rows: list[Problem] = []
     taken: dict[str, str] = {}
     families: set[str] = set()
+    input_names: set[str] = set()
     for row in rows:
         faults = list(answer_faults(row))
         if has_places:
@@ -108,8 +109,10 @@ def _pack_report(pack: Pack, rows: Iterable[Row], testers: Sequence[Tester]) -> 
                 node = node or locate(pack.source, row.span)
                 in_rows.append(fault.placed(pack.source, node))
         families.add(row.family)
-        taken |= input_targets(row)
-        taken |= {asset.mount or asset.path: f"an asset of the row `{row.id}`" for asset in row.spec.assets}
+        input_names.update(row.data.get("input") or ())
+        for asset in row.spec.assets:
+            taken[asset.mount or asset.path] = f"an asset of the row `{row.id}`"
+    taken |= input_targets(sorted(input_names))
     if not families and not pack.row_problems and pack.has_manifest:
         in_rows.append(
             Problem("missing-field", Span(0, 0), "The pack has no rows.", "Write one object a line.")

@@ -2,16 +2,17 @@
 
 import functools
 import os
-from collections.abc import Iterator
+import stat
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from workbench.formats.packs import paths
-from workbench.formats.packs.families import Checker, TerminalTask
+from workbench.formats.packs.families import TerminalTask
 from workbench.formats.packs.lanes import entries_under, is_file_reference, public_target, resources
 from workbench.formats.packs.pack import Pack, Row
-from workbench.formats.paths import is_folder, is_inside
-from workbench.formats.source import MAX_FILE_BYTES, read_bytes
+from workbench.formats.paths import is_file, is_folder, is_inside
+from workbench.formats.source import MAX_FILE_BYTES
 from workbench.formats.wording import did_you_mean
 from workbench.formats.yaml_nodes import Keys, dotted
 from workbench.lint.packs.faults import Fault
@@ -30,8 +31,9 @@ def bad_target(keys: Keys, target: str, taken: dict[str, str]) -> Fault | None:
     """`taken` says, for each path that the workspace already has, what is there."""
     if fault := unsafe_path(keys, target):
         return fault
+    as_folder = f"{paths.tidy(target)}/"
     for reserved in paths.RESERVED:
-        if paths.is_within(target, reserved):
+        if as_folder.startswith(f"{reserved}/"):
             message = f"`{target}` is reserved: `{reserved}` is kept for the evaluation."
             return Fault("path-collision", keys, message, _ELSEWHERE)
     return _collision(keys, target, taken)
@@ -44,8 +46,8 @@ def _collision(keys: Keys, target: str, taken: dict[str, str]) -> Fault | None:
     return None
 
 
-def input_targets(row: Row) -> dict[str, str]:
-    return {public_target(name): f"the copy of `input.{name}`" for name in row.data.get("input") or ()}
+def input_targets(names: Iterable[str]) -> dict[str, str]:
+    return {public_target(name): f"the copy of `input.{name}`" for name in names}
 
 
 class Places:
@@ -55,6 +57,7 @@ class Places:
         self._pack = pack
         self._objection = functools.cache(self._look_at)
         self._checker_fault = functools.cache(self._look_at_checker)
+        self._holds = functools.cache(self._is_in_pack)
 
     def root_faults(self) -> Iterator[Fault]:
         for name, root in self._pack.manifest.asset_roots:
@@ -69,9 +72,10 @@ class Places:
         hidden: list[str] = []
         if isinstance(row.spec, TerminalTask):
             checker = row.spec.eval.checker
-            yield from filter(None, [self._checker_fault(checker)])
+            yield from filter(None, [self._checker_fault(checker.source, checker.path)])
             hidden.append(f"{self._pack.eval_root}/{checker.path}")
-            yield from self._references(row, hidden)
+            if any(map(is_file_reference, row.data["eval"].values())):
+                yield from self._references(row, hidden)
         if row.spec.assets:
             yield from self._assets(row, hidden)
 
@@ -82,7 +86,7 @@ class Places:
         return Fault(objection[0], keys, *objection[1:]) if objection else None
 
     def _assets(self, row: Row, hidden: list[str]) -> Iterator[Fault]:
-        taken, root = input_targets(row), self._pack.public_root
+        taken, root = input_targets(row.data.get("input") or ()), self._pack.public_root
         for index, asset in enumerate(row.spec.assets):
             keys: Keys = ("assets", index, "path")
             if fault := self.source_fault(keys, root, asset.path):
@@ -101,18 +105,18 @@ class Places:
             else:
                 taken[paths.tidy(target)] = "another asset"
 
-    def _look_at_checker(self, checker: Checker) -> Fault | None:
-        keys, path = ("eval", "checker", "path"), self._pack.eval_root / checker.path
-        if fault := self.source_fault(keys, self._pack.eval_root, checker.path):
+    def _look_at_checker(self, source: str, written: str) -> Fault | None:
+        keys, path = ("eval", "checker", "path"), f"{self._pack.eval_root}/{paths.tidy(written)}"
+        if fault := self.source_fault(keys, self._pack.eval_root, written):
             return fault
-        if checker.source == "script" and path.is_dir():
-            return Fault("invalid-value", keys, f"`{checker.path}` is a folder.", "Name the script in it.")
-        if checker.source == "script" and _has_crlf(path):
-            message = f"`{checker.path}` has Windows line ends, which bash reads as part of each command."
+        if source == "script" and not is_file(path):
+            return Fault("invalid-value", keys, f"`{written}` is a folder.", "Name the script in it.")
+        if source == "script" and _has_crlf(path):
+            message = f"`{written}` has Windows line ends, which bash reads as part of each command."
             return Fault("crlf-script", keys, message, "Save it with LF line ends.")
-        if checker.source == "pytest" and path.is_file() and path.suffix != ".py":
+        if source == "pytest" and not path.endswith(".py") and is_file(path):
             remedy = 'Write "source": "script" to run it with bash.'
-            return Fault("invalid-value", keys, f"`{checker.path}` is not a Python file.", remedy)
+            return Fault("invalid-value", keys, f"`{written}` is not a Python file.", remedy)
         return None
 
     def _references(self, row: Row, hidden: list[str]) -> Iterator[Fault]:
@@ -155,6 +159,8 @@ class Places:
         return is_inside(self._pack.folder, path.absolute())
 
     def _look_at(self, root: Path, relative: str) -> tuple[str, str, str] | None:
+        if _is_plain_file(root, relative) and self._holds(root):
+            return None
         path = root / relative
         shown = os.path.relpath(path, self._pack.folder)
         try:
@@ -176,8 +182,21 @@ class Places:
         )
 
 
-def _has_crlf(script: Path) -> bool:
+def _is_plain_file(root: Path, relative: str) -> bool:
+    """With no link on the way. Most paths are, and pathlib would take ten times as long to say so."""
+    path = str(root)
     try:
-        return b"\r\n" in read_bytes(script, MAX_FILE_BYTES)
+        for part in relative.split("/"):
+            if stat.S_ISLNK(mode := os.lstat(path := f"{path}/{part}").st_mode):
+                return False
+    except (OSError, UnicodeError):
+        return False
+    return stat.S_ISREG(mode)
+
+
+def _has_crlf(script: str) -> bool:
+    try:
+        with open(script, "rb") as file:  # noqa: PTH123
+            return b"\r\n" in file.read(min(os.fstat(file.fileno()).st_size, MAX_FILE_BYTES))
     except OSError:
         return False
