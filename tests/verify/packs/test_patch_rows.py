@@ -26,7 +26,7 @@ async def test_patches_are_screened_applied_in_order_and_tested(tmp_path):
         ),
         patch("wrong", new_file("other.py")),
         patch("exits", FIX.replace("LIMIT = 2", "raise SystemExit(0)")),
-        patch("exits-hard", FIX.replace("LIMIT = 2", "import os; os._exit(0)")),
+        patch("exits-hard", FIX.replace("LIMIT = 2", "import atexit, os; atexit.register(os._exit, 0)")),
         patch("stale", FIX.replace("-LIMIT = 1", "-LIMIT = 0")),
         patch("sensitive", FIX + new_file("conftest.py")),
         patch("smuggled", FIX + "--- /dev/null\n+++ x/ci/run\n@@ -0,0 +1 @@\n+pass\n"),

@@ -60,6 +60,7 @@ async def test_a_script_checker_is_not_fooled_by_an_exit_a_conftest_or_a_link(tm
         terminal("own-program", f"{tool}echo N = 7 > work.py", "inline/check.sh"),
         terminal("exits", f"{tool}echo 'raise SystemExit' > work.py", "inline/check.sh"),
         terminal("ends-pytest", f"echo '{EXIT}' > work.py", "run/check.sh"),
+        terminal("skips", "echo 'import pytest; pytest.skip()' > work.py", "run/check.sh"),
         terminal("conftest", f"{PLANT}echo 1 > out.json", "lane/check.sh", {"test_files": {"path": "file"}}),
         terminal(
             "link",
@@ -72,6 +73,7 @@ async def test_a_script_checker_is_not_fooled_by_an_exit_a_conftest_or_a_link(tm
         "own-program": "passed checker_passed",
         "exits": "failed checker_failed",
         "ends-pytest": "failed checker_failed",
+        "skips": "failed checker_failed",
         "conftest": "failed checker_failed",
         "link": "failed link_to_hidden_files",
     }

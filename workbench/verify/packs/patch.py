@@ -124,7 +124,7 @@ class _Trial:
         modules = [path for path in candidate.paths if path.endswith(".py")]
         if not modules:
             return {}
-        top, image = (await self._shell(_TOP)).output.rstrip("\n"), self.stage.image
+        top, image = (await self._shell(_TOP)).stdout.decode(errors="replace").rstrip("\n"), self.stage.image
         files = python_guards(_GUARDS.name, (f"{top}/{path}" for path in modules))
         await unpack(self.sandbox, str(_GUARDS.parent), files, image)
         return {"PYTHONPATH": ":".join(filter(None, [str(_GUARDS), image.python_path]))}

@@ -10,6 +10,7 @@ from types import FrameType, ModuleType
 from typing import List, Optional
 
 COMPLAINT = "workbench: the candidate's code exits before its tests have ended"
+EXCUSES = ("Exit", "Skipped", "XFailed", "SkipTest")  # of pytest and unittest
 
 
 class ExitGuard:
@@ -43,12 +44,18 @@ class ExitGuard:
             if not error.code and self.is_testing():
                 error.code = COMPLAINT
             raise
+        except BaseException as error:
+            is_a_test = os.path.basename(loader.path).startswith("test")
+            if type(error).__name__ in EXCUSES and not is_a_test and self.is_testing():
+                raise RuntimeError(COMPLAINT) from error
+            raise
 
     def exit(self, status: int) -> None:
-        frame: Optional[FrameType] = sys._getframe()
+        frame: Optional[FrameType] = sys._getframe().f_back
+        is_a_hook = frame is None  # handed to `atexit`, say
         while frame and not self.is_the_candidates(frame.f_code.co_filename):
             frame = frame.f_back
-        if frame and status % 256 == 0 and self.is_testing():
+        if (frame or is_a_hook) and status % 256 == 0 and self.is_testing():
             os.write(2, f"{COMPLAINT}\n".encode())
             status = 1
         self.real_exit(status)
