@@ -19,6 +19,7 @@ from workbench.engine.provision import provisioned_values
 from workbench.engine.sandbox_limits import HOME
 from workbench.formats.templates import render
 from workbench.formats.wording import did_you_mean
+from workbench.sandbox.docker import DockerError, engine_failure
 
 AGENT_TIMEOUT = 900
 SETUP = (Phase.BUILD, Phase.START, Phase.HEALTHY, Phase.PROVISION)
@@ -96,6 +97,11 @@ class Trial:
                 ending = await work()
             except RunError as error:
                 ending = Ending(verdict=error.verdict)
+            except DockerError as error:  # it may only be saying that the agent's sandbox has just died
+                if phase in SETUP:
+                    raise
+                side = await self.environment.agent_side()
+                ending = Ending(verdict=await blame_sandbox(engine_failure(error).verdict, side))
             return replace(
                 ending, verdict=ending.verdict and await blame_services(ending.verdict, self.environment)
             )

@@ -9,11 +9,12 @@ from aiodocker.execs import Exec
 
 from workbench.base.concurrency import stop
 from workbench.base.events import Stream
-from workbench.sandbox.docker import Docker
+from workbench.sandbox.docker import Docker, DockerError
 from workbench.sandbox.frames import OnOutput, read_output
 
 KEEP = 1 << 20
 TIMED_OUT = 124
+_KILLED = 137
 Stdin = bytes | AsyncIterable[bytes] | None
 
 
@@ -107,7 +108,12 @@ async def _exit_code(process: Exec, reading: "asyncio.Task[None]") -> int:
     while True:
         if not reading.done():
             await asyncio.wait([reading], timeout=0.25)
-        state = await process.inspect()
+        try:
+            state = await process.inspect()
+        except DockerError as error:
+            if error.status != 404:
+                raise
+            return _KILLED  # the engine forgets the commands of a container that has died
         if not state["Running"] and state["ExitCode"] is not None:
             return int(state["ExitCode"])
         if reading.done():

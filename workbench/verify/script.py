@@ -224,7 +224,7 @@ class _Failure:
                 yield _Fault(match["what"], line=self._own_line(file, line))
 
     def _misused_tools(self) -> Iterator[_Fault]:
-        for match in _MISUSE.finditer(self._output):
+        for match in reversed([*_MISUSE.finditer(self._output)]):  # the last is nearest to the failure
             tool, option = match["tool"] or match["pattern_tool"], match["option"]
             if tool:  # its program may be the answer, read from a file or a variable
                 handed = re.search(rf'\b{tool}( -\w+)* (-\w*f |"?\$)', self._code)
@@ -236,9 +236,8 @@ class _Failure:
                 yield _Fault(match[0])
         if self._failing.startswith("docker") and self._run.result.exit_code == 125:
             yield _Fault("it uses Docker for more than exec, logs, ps and cp")
-        if _NO_TESTS.search(self._output) and not re.search(
-            r"\b(py)?tests?\b|test_", self._setting.instruction
-        ):
+        found_none = self._run.result.exit_code == 5 and _NO_TESTS.search(self._output)
+        if found_none and not re.search(r"\b(py)?tests?\b|test_", self._setting.instruction):
             yield _Fault("pytest found no tests", "Give pytest a file of tests that is in the sandbox.")
 
     def _python_place(self, error: re.Match[str]) -> tuple[str, str]:
