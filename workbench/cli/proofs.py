@@ -44,7 +44,10 @@ def print_summary(proofs: Sequence[Proof], seconds: float) -> None:
         table.add_row(badge(proof.verdict, proof_word(proof)), *(Text(printable(cell)) for cell in cells))
     output.print(table)
     proven = sum(proof.verdict.passed for proof in proofs)
-    output.print(f"\n{proven} of {plural(len(proofs), 'task')} proven in {seconds:.1f} s.", style="bold")
+    rows = sum("/" in proof.name for proof in proofs)
+    counts = ((len(proofs) - rows, "task"), (rows, "row"))
+    total = " and ".join(plural(count, noun) for count, noun in counts if count)
+    output.print(f"\n{proven} of {total} proven in {seconds:.1f} s.", style="bold")
 
 
 def exit_code(proofs: Sequence[Proof]) -> int:

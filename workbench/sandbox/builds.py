@@ -164,10 +164,10 @@ class Builder:
 
 
 async def remove_builds(docker: Docker) -> int:
-    """Removes every image that was built for a task and is not in use."""
-    removed = 0
-    for image in await docker.api.images.list(filters={"reference": [f"{REPOSITORY}/*"]}):
-        for tag in (tag for tag in image["RepoTags"] or () if tag.startswith(f"{REPOSITORY}/")):
+    """Removes every image that was built for a task or a pack and is not in use."""
+    removed, prefixes = 0, (f"{REPOSITORY}/", "workbench-pack:")
+    for image in await docker.api.images.list(filters={"reference": [f"{start}*" for start in prefixes]}):
+        for tag in (tag for tag in image["RepoTags"] or () if tag.startswith(prefixes)):
             with suppress(DockerError):
                 await docker.api.images.delete(tag)
                 removed += 1
