@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from rich.table import Table
 from rich.text import Text
 
-from workbench.base.text import plural, printable
+from workbench.base.text import printable
 from workbench.base.verdicts import Cause
 from workbench.cli.report import badge, console, diagnosis, print_json, verdict_fields
 from workbench.engine.campaign import Proof
@@ -44,10 +44,8 @@ def print_summary(proofs: Sequence[Proof], seconds: float) -> None:
         table.add_row(badge(proof.verdict, proof_word(proof)), *(Text(printable(cell)) for cell in cells))
     output.print(table)
     proven = sum(proof.verdict.passed for proof in proofs)
-    rows = sum("/" in proof.name for proof in proofs)
-    counts = ((len(proofs) - rows, "task"), (rows, "row"))
-    total = " and ".join(plural(count, noun) for count, noun in counts if count)
-    output.print(f"\n{proven} of {total} proven in {seconds:.1f} s.", style="bold")
+    kinds = " and ".join(dict.fromkeys("rows" if "/" in proof.name else "tasks" for proof in proofs))
+    output.print(f"\n{proven} of {len(proofs)} {kinds} proven in {seconds:.1f} s.", style="bold")
 
 
 def exit_code(proofs: Sequence[Proof]) -> int:
