@@ -9,9 +9,9 @@ from screens.dialogs.dialog import Dialog, Reading, ask
 from screens.frame import FramedScreen
 from screens.run.diagnosis import DiagnosisView
 from screens.widgets.labels import plain
+from workbench.base.decoding import decode
 from workbench.base.verdicts import Verdict
 from workbench.formats.flags import flag_matches
-from workbench.formats.text import decode
 
 _LONGEST_SCRIPT = 100_000
 

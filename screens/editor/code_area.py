@@ -20,8 +20,8 @@ from screens.editor.unwrapped import UnwrappedDocument
 from screens.state.buffers import Buffer
 from screens.themes import ink
 from screens.widgets.labels import SEVERITIES
+from workbench.base.decoding import DecodedText
 from workbench.formats.templates import PLACEHOLDER
-from workbench.formats.text import DecodedText
 from workbench.lint.diagnostic import Diagnostic
 
 _WRAP_LIMIT = 200_000

@@ -7,12 +7,12 @@ from pathlib import Path
 from screens.dialogs.rule import rule_page
 from screens.dispatch import key_of, tell
 from screens.flows.flow import Flow
+from workbench.base.decoding import DecodedText
 from workbench.base.errors import UserError
 from workbench.base.text import plural
 from workbench.formats.discovery import find_manifest
 from workbench.formats.paths import is_inside
 from workbench.formats.source import Fix, Source
-from workbench.formats.text import DecodedText
 from workbench.lint.diagnostic import Diagnostic
 
 

@@ -4,10 +4,10 @@ import errno
 import os
 from pathlib import Path
 
+from workbench.base.decoding import DecodedText, decode
 from workbench.base.errors import UserError
 from workbench.base.files import write_atomically
 from workbench.formats.source import read_bytes
-from workbench.formats.text import DecodedText, decode
 
 _SIZE_LIMIT = 32 << 20
 

@@ -14,7 +14,7 @@ def test_the_projects_file_wins_but_grants_nothing(tmp_path, workbench_home):
     assert "sets history, trust" in ignored_project_settings(task)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_a_file_is_read_however_it_was_saved(tmp_path, encoding):
     (tmp_path / "workbench.toml").write_bytes("# réglages\r\n[run]\r\njobs = 3\r\n".encode(encoding))
     assert load_settings(tmp_path).run.jobs == 3

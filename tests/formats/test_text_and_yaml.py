@@ -5,9 +5,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import StrictInt, create_model
 
+from workbench.base.decoding import decode
 from workbench.formats import yaml_loader
 from workbench.formats.source import Source
-from workbench.formats.text import decode
 from workbench.formats.validation import validate
 from workbench.formats.yaml_loader import load_yaml, parse_yaml
 from workbench.formats.yaml_scalars import as_yaml

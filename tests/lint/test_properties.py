@@ -7,8 +7,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.support.linting import COMPOSE, MANIFEST, built, file, more_compose, more_manifest, web
+from workbench.base.decoding import decode
 from workbench.formats.source import read_source
-from workbench.formats.text import decode
 from workbench.formats.yaml_loader import load_yaml
 from workbench.formats.yaml_scalars import quoted
 from workbench.lint.editing.completion import complete, help_at

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import Field, ValidationError
 
 from workbench.base.access import AccessSettings, Section
+from workbench.base.decoding import decode
 from workbench.base.errors import UserError
 from workbench.base.folders import config_folder
 
@@ -84,16 +85,12 @@ def _read(path: Path, ignoring: frozenset[str] = frozenset()) -> dict[str, Any]:
 
 def _parse(path: Path) -> tuple[str, dict[str, Any]]:
     try:
-        data = path.read_bytes()
-        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        text = decode(path.read_bytes()).text
         return text, tomllib.loads(text)
     except (FileNotFoundError, NotADirectoryError):
         return "", {}
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Make the file readable, or remove it.") from None
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise UserError(f"{path}:{line}: this is not UTF-8 text. Save the file as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
         raise UserError(f"{path}: {error}. Correct the TOML there; text values need quotes.") from None
 

@@ -6,12 +6,12 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from workbench.base.decoding import decode
 from workbench.base.settings import Settings
 from workbench.base.text import mask
 from workbench.base.verdicts import Cause, Evidence, RunError
 from workbench.formats.discovery import Entry
 from workbench.formats.task import Task, load_task
-from workbench.formats.text import decode
 from workbench.lint.diagnostic import Diagnostic
 from workbench.lint.linter import lint_entry
 from workbench.sandbox.archives import pack_folder, walk

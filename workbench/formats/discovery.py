@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from workbench.base.decoding import decode
 from workbench.formats.source import MAX_FILE_BYTES, read_bytes
-from workbench.formats.text import decode
 
 MANIFEST_NAMES = ("task.yaml", "task.yml")
 COMPOSE_NAMES = ("docker-compose.yaml", "docker-compose.yml", "compose.yaml", "compose.yml")

@@ -13,7 +13,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import NamedTuple
 
-from workbench.formats.text import DecodedText, decode
+from workbench.base.decoding import DecodedText, decode
 
 Buffers = Mapping[Path, str | DecodedText]
 """Unsaved text by path. It stands in for the file on disk; plain text keeps the file's encoding."""

@@ -10,6 +10,7 @@ import re
 from functools import cached_property
 from pathlib import Path
 
+from workbench.base.decoding import decode
 from workbench.base.errors import UserError
 from workbench.base.folders import config_folder
 
@@ -65,5 +66,5 @@ def _read(path: Path) -> dict[str, str]:
             data = file.read(_LARGEST_FILE)
     except OSError as error:
         raise UserError(f"{path}: {error.strerror}. Make the file readable, or remove it.") from None
-    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace")
+    text = decode(data).text
     return {line.key: line.value for line in parse_stream(io.StringIO(text)) if line.key and line.value}

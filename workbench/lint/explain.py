@@ -6,7 +6,7 @@
 import textwrap
 from pathlib import Path
 
-from workbench.formats.text import decode
+from workbench.base.decoding import decode
 from workbench.lint.registry import all_rules
 from workbench.lint.rule import Example, Rule
 

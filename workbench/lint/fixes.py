@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from workbench.base.decoding import DecodedText
 from workbench.formats.discovery import Entry
 from workbench.formats.paths import is_inside
 from workbench.formats.source import NO_BUFFERS, Buffers, Edit, Fix, apply_edits, read_source
-from workbench.formats.text import DecodedText
 from workbench.lint.diagnostic import Diagnostic
 from workbench.lint.linter import lint_entry
 

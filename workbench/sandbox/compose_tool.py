@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from workbench.base.decoding import decode
 from workbench.base.verdicts import Cause, RunError
-from workbench.formats.text import decode
 from workbench.sandbox.endpoint import Endpoint
 from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.frames import OnOutput

@@ -7,9 +7,9 @@ import secrets
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from workbench.base.decoding import decode
 from workbench.base.folders import config_folder
 from workbench.challenge_sdk._rules import NAME, check_name
-from workbench.formats.text import decode
 from workbench.sandbox.limits import DockerExecutorError
 
 _TOKEN = re.compile(r"[!-~]{1,1024}")

@@ -45,6 +45,8 @@ def command(
     options = take_options(flags)
     entries = discover(path)
     in_task = any(entry.kind == "task" for entry in entries)
+    if not in_task and (path / "tester.yaml").is_file():
+        path /= "tester.yaml"
     if config or (path.is_file() and path.name not in MANIFEST_NAMES and not in_task):
         _refuse({*vars(options), "as_json", "logs"}, "a tester file")
         return run_pack(path, quiet=quiet, **flags)

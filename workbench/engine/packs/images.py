@@ -5,12 +5,12 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+from workbench.base.decoding import decode
 from workbench.base.events import Emit, Progress
 from workbench.base.verdicts import Cause, Evidence, RunError
 from workbench.formats.dockerfile import base_images
 from workbench.formats.packs.lanes import RowDigests
 from workbench.formats.packs.pack import Pack, Row
-from workbench.formats.text import decode
 from workbench.sandbox.docker import Docker
 from workbench.sandbox.images import ensure_image, find_image, is_toolbox
 from workbench.sandbox.lines import LineEmitter

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from workbench.base.decoding import decode
 from workbench.base.events import Emit, discard
 from workbench.base.text import plural
 from workbench.base.verdicts import Cause, Verdict
@@ -13,7 +14,6 @@ from workbench.formats.packs import paths
 from workbench.formats.packs.families import TerminalTask
 from workbench.formats.packs.lanes import Placement, checker_folder, evaluation_files
 from workbench.formats.packs.pack import Pack, Row
-from workbench.formats.text import decode
 from workbench.sandbox.container import Sandbox, VolumeMount
 from workbench.sandbox.execs import ExecResult
 from workbench.sandbox.scripts import PRELUDE, PRELUDE_NAME, SCRATCH, TOOLS, Script, ScriptRun, run_script
