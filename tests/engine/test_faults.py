@@ -6,7 +6,10 @@ import os
 import pty
 import signal
 import subprocess
+import uuid
+from contextlib import suppress
 
+import psutil
 import pytest
 
 from tests.support.cli import COMMAND, workbench
@@ -29,7 +32,7 @@ def stalling_in(folder, phase):
     files = {"provision.sh": "true\n", "teardown.sh": "echo undone\n", "verify.sh": "false\n"}
     edit = [("task.yaml", "  method: flag\n", "  method: script\n  script: verify.sh\n  timeout: 600\n")]
     if phase is Phase.BUILD:
-        files["web/Dockerfile"] = f"FROM workbench-toolbox\nRUN {STALL}"
+        files["web/Dockerfile"] = f"FROM workbench-toolbox\nRUN : {uuid.uuid4()}; {STALL}"
         edit.append((COMPOSE, "image: workbench-toolbox", "build: web"))
     elif phase is Phase.HEALTHY:
         edit.append((COMPOSE, "exec python3", STALL.strip().replace("$", "$$") + "; python3"))
@@ -44,6 +47,12 @@ def has_reached(phase):
     if phase is Phase.START:
         return runs and any(isinstance(e, PhaseStarted) and e.phase is phase for e in runs[0].events())
     return runs and any("stalled-2" in log.read_text() for log in runs[0].folder.glob("logs/*"))
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
 
 
 def launch(folder, **streams):
@@ -89,8 +98,10 @@ def test_a_signal_in_any_phase(tmp_path, phase, ending):
 def test_the_next_start_removes_what_a_killed_run_left(tmp_path, phase):
     process = launch(stalling_in(tmp_path / "killed", phase))
     wait_until(lambda: has_reached(phase) and (phase is Phase.BUILD or owned_by(process.pid)), phase, 120)
+    children = psutil.Process(process.pid).children(recursive=True)
     process.kill()
     process.communicate()
+    wait_until(lambda: not any(map(is_alive, children)), "its builds and Compose to end")
     [record] = list_runs()
     assert not record.is_running
     assert (record.verdict is None) == (phase is not Phase.TEARDOWN)

@@ -44,7 +44,7 @@ class Compose:
             argv += ["-f", _as_utf8(file, Path(scratch))]
             if (env_file := file.with_name(".env")).is_file():
                 argv += ["--env-file", _as_utf8(env_file, Path(scratch))]
-            return await run_program([*argv, "config"], env=env, cwd=file.parent)
+            return await run_program([*argv, "config"], env=env, cwd=file.parent, guarded=False)
 
     async def apply(
         self,

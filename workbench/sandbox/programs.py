@@ -13,6 +13,13 @@ from workbench.sandbox.execs import Capture, ExecResult
 from workbench.sandbox.frames import OnOutput
 
 NOT_FOUND = 127
+# Ends the program when its input closes, which the kernel sees to even if we are killed.
+_WATCHDOG = (
+    "/bin/sh",
+    "-c",
+    'exec 3<&0 </dev/null; ( (read _ <&3; kill 0) >/dev/null 2>&1 & ); exec "$@" 3<&-',
+    "sh",
+)
 
 
 async def run_program(
@@ -21,13 +28,28 @@ async def run_program(
     env: Mapping[str, str] | None = None,
     cwd: Path | None = None,
     on_output: OnOutput | None = None,
+    guarded: bool = True,
 ) -> ExecResult:
-    """Runs a program to its end. It has a session of its own, so only a cancellation interrupts it."""
-    capture = Capture(on_output, keep=1 << 24)
+    """Runs a program to its end. It has a session of its own, so only a cancellation interrupts it.
+
+    A `guarded` one does not outlive this process. Its shell adds variables, such as PWD, to `env`.
+    """
+    lifeline, held = os.pipe()
+    try:
+        command = [*_WATCHDOG, *argv] if guarded else argv
+        return await _run(command, lifeline, env, cwd, Capture(on_output, keep=1 << 24))
+    finally:
+        os.close(lifeline)
+        os.close(held)
+
+
+async def _run(
+    argv: Sequence[str | Path], stdin: int, env: Mapping[str, str] | None, cwd: Path | None, capture: Capture
+) -> ExecResult:
     try:
         process = await asyncio.create_subprocess_exec(
             *argv,
-            stdin=asyncio.subprocess.DEVNULL,
+            stdin=stdin,
             stdout=asyncio.subprocess.PIPE,
             stderr=asyncio.subprocess.PIPE,
             env=env,

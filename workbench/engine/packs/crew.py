@@ -13,8 +13,6 @@ from workbench.sandbox.docker import ENGINE_FAULTS, Docker, DockerError, connect
 from workbench.sandbox.leftovers import sweep
 from workbench.verify.packs.stage import PackLimits, Stage
 
-_NOT_RUNNING = 409
-
 
 class EngineLostError(Exception):
     """No row could run now, so the run ends instead of recording an error for each."""
@@ -40,7 +38,7 @@ class Crew:
             yield stage
         except ENGINE_FAULTS as error:
             await self._require_engine(engine_failure(error))
-            if stage and isinstance(error, DockerError) and error.status == _NOT_RUNNING:
+            if stage and isinstance(error, DockerError) and await stage.has_dead_sandbox():
                 raise stage.broken_image(error.message) from None
             raise engine_failure(error) from None
         except RunError as error:

@@ -11,7 +11,7 @@ from workbench.base.verdicts import Cause, Evidence, RunError
 from workbench.formats.dockerfile import base_images
 from workbench.formats.packs.lanes import RowDigests
 from workbench.formats.packs.pack import Pack, Row
-from workbench.sandbox.docker import Docker
+from workbench.sandbox.docker import Docker, DockerError
 from workbench.sandbox.images import ensure_image, find_image, is_toolbox
 from workbench.sandbox.lines import LineEmitter
 from workbench.sandbox.programs import run_program
@@ -54,6 +54,10 @@ class Images:
         try:
             sandbox = await stage.boot(await stage.create("probe"))
             result = await sandbox.run(["sh", "-c", "id -u && id -g"], timeout=30)
+        except DockerError as error:
+            if await stage.has_dead_sandbox():
+                raise stage.broken_image(error.message) from None
+            raise
         finally:
             await stage.clear()
         if not result.ok:

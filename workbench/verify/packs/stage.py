@@ -77,6 +77,12 @@ class Stage:
             raise self.broken_image(error.message) from None
         return sandbox
 
+    async def has_dead_sandbox(self) -> bool:
+        """How the engine refuses a command depends on the moment at which its container died."""
+        await asyncio.sleep(0.5)  # the engine learns of a death a moment after it
+        states = [(await self.docker.inspect(sandbox.id))["State"]["Status"] for sandbox in self._sandboxes]
+        return "exited" in states
+
     def broken_image(self, detail: str) -> RunError:
         return RunError(
             Cause.IMAGE_UNAVAILABLE,
