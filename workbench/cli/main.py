@@ -1,5 +1,6 @@
 """The `workbench` command: finds the subcommand, and turns errors into messages and exit codes."""
 
+import gc
 import importlib
 import os
 import pkgutil
@@ -55,7 +56,11 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(_exit_code())
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would search every package for them
+    gc.set_threshold(100_000)  # by default, collecting takes a fifth of the time that imports do
+    code = _exit_code()
+    gc.freeze()  # and as long again at exit
+    sys.exit(code)
 
 
 def _exit_code() -> int:

@@ -84,14 +84,15 @@ class AgentSide:
         name = PurePosixPath(script.name).name
         await self._give({f"verifier/{name}": script.text.encode()})
         yield replace(script, path=f"{_VERIFIER_ROOT}/{name}")
-        if await self.sandbox.is_running():
+        if not self.was_used and await self.sandbox.is_running():  # a later attempt gets a new sandbox
             await self.sandbox.run(["rm", "-rf", _VERIFIER_ROOT], user=str(_KEEPER))
 
-    async def written_files(self) -> list[str]:
-        """Every writable folder started empty, so whatever is there now is the agent's work."""
+    async def written_files(self) -> list[str] | None:
+        """Every writable folder started empty, so all there is the agent's. None if it cannot be asked."""
         if not await self.sandbox.is_running():
-            return []
-        listing = await self.sandbox.run(["sh", "-c", _LIST_WRITTEN], timeout=10)
+            return None
+        if not (listing := await self.sandbox.run(["sh", "-c", _LIST_WRITTEN], timeout=10)).ok:
+            return None
         return sorted(listing.stdout.decode(errors="replace").splitlines()) + self._written_in_solution_root
 
     async def remove(self) -> None:

@@ -9,6 +9,7 @@ from workbench.sandbox.scripts import run_script
 from workbench.verify.flag import judge_flag, read_flag
 from workbench.verify.script import Setting, absent_module, judge_script
 
+WRITTEN_FILES = "Files that the agent wrote"
 _MOST_FILES = 12
 
 
@@ -25,12 +26,13 @@ async def check_work(
         return None
     if verdict.status is not Status.FAILED or not explain:
         return verdict
-    written = await side.written_files()
+    if (written := await side.written_files()) is None:
+        return verdict
     if verdict.cause is Cause.FLAG_MISSING:
         verdict = judge_flag(verification, None, written)
     more = [f"and {len(written) - _MOST_FILES} more"] if len(written) > _MOST_FILES else []
     listing = "\n".join([*written[:_MOST_FILES], *more]) or "(none)"
-    return verdict.with_evidence(Evidence("Files that the agent wrote", listing))
+    return verdict.with_evidence(Evidence(WRITTEN_FILES, listing))
 
 
 async def _ask_verifier(environment: Environment, side: AgentSide, name: str, instruction: str) -> Verdict:

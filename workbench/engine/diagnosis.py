@@ -10,6 +10,7 @@ from workbench.base.events import Event, PortConnected, ServiceState
 from workbench.base.text import plural
 from workbench.base.verdicts import Cause, Evidence, Status, Verdict
 from workbench.engine.agent_side import AgentSide
+from workbench.engine.checks import WRITTEN_FILES
 from workbench.engine.environment import Environment
 from workbench.gateway.traffic import Traffic
 
@@ -86,7 +87,8 @@ async def blame_sandbox(verdict: Verdict, side: AgentSide) -> Verdict:
     if verdict.passed or verdict.status is Status.TIMED_OUT or verdict.cause is Cause.VERIFIER_TIMEOUT:
         return verdict
     state = (await side.sandbox.docker.inspect(side.sandbox.id))["State"]
-    if state["Running"] and (await side.sandbox.run(["true"], timeout=20)).ok:
+    has_answered = any(item.label == WRITTEN_FILES for item in verdict.evidence)
+    if state["Running"] and (has_answered or (await side.sandbox.run(["true"], timeout=20)).ok):
         if state["OOMKilled"] or "status 137" in verdict.message:
             limit = f"A process was killed, probably at the limit of {side.sandbox.spec.limits.memory}."
             return verdict.with_evidence(Evidence("Memory", f"{limit} CHALLENGE_DOCKER_MEMORY raises it."))

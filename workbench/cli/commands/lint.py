@@ -1,7 +1,5 @@
 """`workbench lint`."""
 
-import gc
-import os
 from pathlib import Path
 
 import click
@@ -29,7 +27,6 @@ def command(paths: tuple[Path, ...], output: str, strict: bool, fix: bool, expla
     if explain is not None:
         return _explain(explain)
 
-    _start_quickly()
     from workbench.base.text import printable
     from workbench.lint import batch, excerpts
     from workbench.lint.diagnostic import Severity
@@ -54,17 +51,3 @@ def command(paths: tuple[Path, ...], output: str, strict: bool, fix: bool, expla
         click.echo(f"error: {printable(fault)}", err=True)
     failing = (Severity.ERROR, Severity.WARNING) if strict else (Severity.ERROR,)
     return 2 if faults else int(any(found.severity in failing for found in diagnostics))
-
-
-def _start_quickly() -> None:
-    """Most of a short lint is start-up: spare it pydantic's search for plugins, and garbage collection."""
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
-    gc.set_threshold(100_000)
-
-
-def _explain(name: str) -> int:
-    from workbench.lint import explain
-    from workbench.lint.registry import find_rule
-
-    click.echo(explain.as_index() if name == "all" else explain.as_text(find_rule(name)))
-    return 0
