@@ -51,3 +51,11 @@ def command(paths: tuple[Path, ...], output: str, strict: bool, fix: bool, expla
         click.echo(f"error: {printable(fault)}", err=True)
     failing = (Severity.ERROR, Severity.WARNING) if strict else (Severity.ERROR,)
     return 2 if faults else int(any(found.severity in failing for found in diagnostics))
+
+
+def _explain(name: str) -> int:
+    from workbench.lint import explain
+    from workbench.lint.registry import find_rule
+
+    click.echo(explain.as_index() if name == "all" else explain.as_text(find_rule(name)))
+    return 0
