@@ -1,5 +1,8 @@
 import functools
+import gc
+import itertools
 import os
+import signal
 import subprocess
 
 import pytest
@@ -7,12 +10,28 @@ import pytest
 from tests.support.engine import compose_command
 
 pytest_plugins = ["tests.support.swarm"]
+_homes = itertools.count()
+
+
+def pytest_configure():
+    gc.set_threshold(50_000, 20, 20)  # at the default, collecting takes an eighth of the time
+    # Children inherit an ignored signal, as under nohup, but not a handled one.
+    if signal.getsignal(signal.SIGHUP) is signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, lambda number, frame: None)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+def pytest_sessionfinish():
+    gc.freeze()  # spares seconds of collecting on the way out
 
 
 @pytest.fixture(autouse=True)
 def workbench_home(tmp_path_factory, monkeypatch):
     """Keeps every test away from the user's settings, records and keys."""
-    home = tmp_path_factory.mktemp("home")
+    home = tmp_path_factory.mktemp(f"home-{next(_homes)}", numbered=False)  # numbering lists the folder
     monkeypatch.setenv("WORKBENCH_HOME", str(home))
     monkeypatch.setenv("WORKBENCH_DEBUG", "1")
     if "WORKBENCH_COMPOSE" not in os.environ and (compose := compose_command(2)):

@@ -38,15 +38,16 @@ def test_a_wrong_call_is_explained(tmp_path, monkeypatch, words, says):
     assert says in (error.format_message() if isinstance(error, click.UsageError) else str(error))
 
 
-def test_without_an_engine_commands_exit_3_and_name_it(tmp_path):
+def test_without_an_engine_commands_exit_3_and_name_it(tmp_path, monkeypatch, capsys):
     done = workbench("run", write_task(tmp_path), "--json", env=NO_ENGINE)
     reply = json.loads(done.stdout)
     assert (done.returncode, reply["status"], reply["cause"]) == (3, "infra_error", "docker_unavailable")
     assert {"task", "message", "evidence", "instruction", "next_step", "warnings"} < reply.keys()
     assert (Path(reply["run_dir"]) / "result.json").is_file()
-    for words in (["prove", tmp_path], ["doctor"]):
-        done = workbench(*words, env=NO_ENGINE)
-        assert (done.returncode, "/nowhere/engine.sock" in done.stdout) == (3, True)
+    monkeypatch.setenv("DOCKER_HOST", NO_ENGINE["DOCKER_HOST"])
+    for words in (["prove", str(tmp_path)], ["doctor"]):
+        assert main.workbench.main(words, standalone_mode=False) == 3
+        assert "/nowhere/engine.sock" in capsys.readouterr().out
 
 
 @pytest.mark.docker

@@ -139,7 +139,7 @@ async def test_the_app_opens_a_demo_on_another_port_if_the_declared_one_is_taken
     monkeypatch.setenv("BROWSER", "true")
     with listener() as taken:
         declared = taken.getsockname()[1]
-        async with open_app(secretive_task(tmp_path, declared)) as user:
+        async with open_app(secretive_task(tmp_path, declared), LARGE) as user:
             before = set(owned_by())
             await user.press("shift+f9")
             await user.sees("Found the flag?", f"port {declared} was not free")

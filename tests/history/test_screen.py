@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from tests.support.app import SMALL, open_app
+from tests.support.app import LARGE, SMALL, open_app
 from tests.support.provider import Provider
 from tests.support.records import install_stored_records, write_record
 from tests.support.snapshots import assert_screen
@@ -21,7 +21,7 @@ async def test_stored_runs_can_be_read(tmp_path, monkeypatch, in_utc):
     monkeypatch.setattr(
         "workbench.engine.history.outcome.time", SimpleNamespace(time=lambda: list_runs()[0].started)
     )
-    async with open_app(write_task(tmp_path / "plain")) as user:
+    async with open_app(write_task(tmp_path / "plain"), LARGE) as user:
         await user.press("f3")
         await user.sees("No run is on record here")
         await user.press("a")
@@ -64,7 +64,7 @@ async def test_a_stored_run_is_judged_again(tmp_path, monkeypatch):
     with Provider(decide) as provider:
         for name, value in provider.environment.items():
             monkeypatch.setenv(name, value)
-        async with open_app(task) as user:
+        async with open_app(task, LARGE) as user:
             assert (await user.run("ctrl+r")).passed
             write_task(task, edit=[("task.yaml", check, judge.replace("kind", "strict"))])
             await user.press("f3")
@@ -79,7 +79,7 @@ async def test_a_stored_run_is_judged_again(tmp_path, monkeypatch):
 async def test_a_failure_is_traced_to_an_edit_and_exported(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     task = write_task(tmp_path / "plain", edit=[("verify.sh", "\n", '\necho "found $answer"\n')])
-    async with open_app(task) as user:
+    async with open_app(task, LARGE) as user:
         assert (await user.run("f5")).passed
         verifier = task / "verify.sh"
         verifier.write_text(verifier.read_text().replace("reward", "drawer"))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.app import open_app
+from tests.support.app import LARGE, open_app
 from tests.support.engine import prove
 from workbench.base.folders import samples_folder
 from workbench.formats.discovery import discover
@@ -30,7 +30,9 @@ async def test_each_sample_is_proven(folder):
 @pytest.mark.docker
 async def test_the_tutorial_goes_as_it_says(tmp_path):
     tutorial = (DOCS / "debugging.md").read_text(encoding="utf-8")
-    async with open_app(shutil.copytree(DOCS / "tutorial/leaked-keys", tmp_path / "leaked-keys")) as user:
+    async with open_app(
+        shutil.copytree(DOCS / "tutorial/leaked-keys", tmp_path / "leaked-keys"), LARGE
+    ) as user:
         verdict = await user.run("f5")
         assert verdict.cause == "verifier_rejected"
         evidence = {item.label: item.text for item in verdict.evidence}

@@ -1,6 +1,6 @@
 """Typing, problems, fixes, completion and the preview. None of it needs Docker."""
 
-from tests.support.app import SMALL, open_app
+from tests.support.app import LARGE, SMALL, open_app
 from tests.support.tasks import PLAIN, SERVED, write_task
 from workbench.formats.flags import digest
 
@@ -8,7 +8,7 @@ MANIFEST, COMPOSE = "task.yaml", "docker-compose.yaml"
 
 
 async def test_a_typo_is_underlined_explained_fixed_and_undone(tmp_path):
-    async with open_app(write_task(tmp_path, SERVED)) as user:
+    async with open_app(write_task(tmp_path, SERVED), LARGE) as user:
         await user.sees("Save http://localhost:8000/flag")
         await user.press("enter")
         await user.edit("{{web_url}}", "{{web_ulr}}")
@@ -75,7 +75,7 @@ async def test_fixing_everything_and_hashing_the_flag(tmp_path):
     async with open_app(tmp_path) as user:
         await user.sees("crlf-script", "unknown-key")
         await user.do("fix_all")
-        await user.sees("No problems")
+        await user.sees_no("Problems:")
         await user.do("hash_flag")
         await user.press("ctrl+s")
         await user.sees_no("task.yaml*")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support.app import SMALL, open_app
+from tests.support.app import LARGE, SMALL, open_app
 from tests.support.engine import owned_by
 from tests.support.listeners import website
 from tests.support.provider import Provider
@@ -27,7 +27,7 @@ async def test_from_an_edit_to_a_verdict_then_rebuild_reset_and_stop(tmp_path):
         files={"provision.sh": """echo '{"ticket": "T-17"}'\n"""},
         append={MANIFEST: "provision:\n  script: provision.sh\n"},
     )
-    async with open_app(tmp_path) as user:
+    async with open_app(tmp_path, LARGE) as user:
         await user.edit("Save", "With {{ticket}}, save")
         await user.sees("? ticket  set by provision?")
         assert (await user.run("f5")).passed
@@ -48,7 +48,7 @@ async def test_from_an_edit_to_a_verdict_then_rebuild_reset_and_stop(tmp_path):
         await user.run("stop")
         await user.sees_no("environment up")
         assert "web healthy" not in user.text
-    async with open_app(tmp_path) as user:
+    async with open_app(tmp_path, LARGE) as user:
         await user.sees("✗ served")
 
 
@@ -76,7 +76,7 @@ async def test_a_broken_verifier_is_mended_from_its_evidence_and_watched(tmp_pat
 async def test_stepping_one_task_while_another_is_cancelled(tmp_path):
     write_task(tmp_path / "a-slow", files={"solution.sh": "echo thinking; sleep 600\n"})
     write_task(tmp_path / "b-quick", edit=[("solution.sh", "echo", "echo hurrying; echo")])
-    async with open_app(tmp_path) as user:
+    async with open_app(tmp_path, LARGE) as user:
         await user.press("f5")
         await user.sees("thinking", "◐ a-slow", "^C Cancel")
         await user.press("f5")
@@ -125,7 +125,7 @@ async def test_a_denied_host_is_added_to_the_manifest_with_one_key(tmp_path, wor
         (workbench_home / "workbench.toml").write_text(
             f'[egress.connect_to]\n"files.test" = "{site.address}"\n'
         )
-        async with open_app(task) as user:
+        async with open_app(task, LARGE) as user:
             assert not (await user.run("ctrl+r")).passed
             await user.sees("✗ denied GET files.test:80")
             await user.click("Egress 1 denied")
@@ -139,7 +139,7 @@ async def test_a_denied_host_is_added_to_the_manifest_with_one_key(tmp_path, wor
 
 
 async def test_a_picked_agent_is_tried_several_times(tmp_path):
-    async with open_app(write_task(tmp_path)) as user:
+    async with open_app(write_task(tmp_path), LARGE) as user:
         await user.do("pick_agent")
         await user.sees("Who attempts")
         await user.press("right", "right", "enter")
@@ -165,7 +165,7 @@ async def test_the_last_run_is_judged_again_by_the_edited_rubric(tmp_path, monke
     with Provider(decide) as provider:
         for name, value in provider.environment.items():
             monkeypatch.setenv(name, value)
-        async with open_app(tmp_path) as user:
+        async with open_app(tmp_path, LARGE) as user:
             assert (await user.run("ctrl+r")).cause == "judge_rejected"
             await user.sees("judge called anthropic/claude-x: 200", "11 tokens in")
             await user.edit("harshly", "kindly")

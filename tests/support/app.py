@@ -11,7 +11,7 @@ from textual.keys import _character_to_key
 from screens.actions import ACTIONS
 from screens.app import WorkbenchApp
 
-SMALL, LARGE = (80, 24), (160, 45)
+SMALL, MEDIUM, LARGE = (80, 24), (120, 32), (160, 45)  # a larger screen takes longer to draw
 
 
 class User:
@@ -33,8 +33,9 @@ class User:
         """Unlike the pilot's own, this does not wait for the whole process to fall idle."""
         for key in keys:
             character = key if len(key) == 1 else {"space": " "}.get(key)
-            self.app.post_message(Key(_character_to_key(key) if len(key) == 1 else key, character))
-            await self.pilot.pause(0)
+            with self.app.batch_update():  # one frame for each key is enough
+                self.app.post_message(Key(_character_to_key(key) if len(key) == 1 else key, character))
+                await self.pilot.pause(0)
             await self.pilot.pause(0)  # for the messages that the key has caused
 
     async def type(self, text):
@@ -63,7 +64,7 @@ class User:
             await asyncio.sleep(0.04)
 
     async def sees(self, *texts, seconds=40):
-        await self.until(lambda: all(text in self.text for text in texts), seconds)
+        await self.until(lambda: all(map(self.text.__contains__, texts)), seconds)
 
     async def sees_no(self, text):
         await self.until(lambda: text not in self.text)
@@ -101,7 +102,7 @@ class User:
 
 
 @asynccontextmanager
-async def open_app(path, size=LARGE):
+async def open_app(path, size=MEDIUM):
     async with WorkbenchApp(path).run_test(size=size, notifications=True) as pilot:
         user = User(pilot)
         await user.until(lambda: len(user.app.screen_stack) > 1)

@@ -1,6 +1,7 @@
 """What answers for a model id, and with which key. Only the user's settings and environment decide."""
 
 import os
+import ssl
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -52,7 +53,8 @@ class Upstream:
         if self.proxy:
             return options
         if self.base_url.startswith("http:"):
-            return options | {"trust_env": False}
+            # No TLS is spoken, and loading certificates would hold up the loop. This context trusts none.
+            return options | {"trust_env": False, "verify": ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)}
         # TLS needs the certificates that the environment names, but none of its proxies.
         return options | {"mounts": dict.fromkeys(("http://", "https://", "all://"))}
 

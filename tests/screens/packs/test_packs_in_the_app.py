@@ -20,7 +20,7 @@ async def finished(user, key):
 
 async def test_the_preview_follows_the_cursor_and_unsaved_edits(tmp_path):
     write_pack(tmp_path, [choice("first"), code("second", "Write double.", reference_solution="SOLVED")])
-    async with open_app(tmp_path) as user:
+    async with open_app(tmp_path, LARGE) as user:
         await user.sees("(2)", "The agent gets", "B) TCP")
         await user.press("space", "down", "down")
         await user.sees("[tasks.jsonl]", "code_completion · workbench-toolbox")
