@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, cast
 
 from textual.command import CommandPalette
+from textual.events import ScreenResume
 from textual.screen import Screen
 
 from screens.actions import EVERYWHERE, bindings
@@ -21,6 +22,9 @@ class FramedScreen(Screen[None], Performer):
 
     BINDINGS = bindings(EVERYWHERE)
     ALLOW_IN_MAXIMIZED_VIEW = "KeyBar"
+
+    def on_screen_resume(self, event: ScreenResume) -> None:
+        event.refresh_styles = False  # each widget was styled as it was mounted, and follows the theme
 
     def do_palette(self) -> None:
         self.app.push_screen(CommandPalette([ActionProvider], placeholder="What do you want to do?"))
