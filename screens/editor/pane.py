@@ -82,8 +82,8 @@ class EditorPane(Vertical, Performer):
     def on_resize(self) -> None:
         self._draw_frame()
 
-    def on_text_area_selection_changed(self) -> None:
-        self._draw_frame()
+    def on_mount(self) -> None:
+        self.watch(self.area, "selection", self._draw_frame, init=False)  # a message would miss the frame
 
     def on_assisted_area_field_changed(self, event: AssistedArea.FieldChanged) -> None:
         self._status.field_help = event.help

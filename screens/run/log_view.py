@@ -60,10 +60,18 @@ class LogView(ScrollView, can_focus=True):
             return
         self.page.catch_up()
         self._moving = True
-        self.virtual_size = Size(self.page.timeline.widest + _SOURCE_WIDTH + 16, len(self.page))
+        self._resize(Size(self.page.timeline.widest + _SOURCE_WIDTH + 16, len(self.page)))
         self.scroll_to(y=self.max_scroll_y, animate=False, immediate=True, force=True)
         self._moving = False
         self.refresh()
+
+    def _resize(self, size: Size) -> None:
+        """Assigning lays out the whole screen, which is needed only if a scrollbar may come or go."""
+        old = self.virtual_size
+        if size.width == old.width and min(size.height, old.height) > self.app.size.height:
+            self.set_reactive(LogView.virtual_size, size)
+        else:
+            self.virtual_size = size
 
     def mark(self, number: int) -> None:
         """Pause with this line singled out, in the middle of the view."""
@@ -93,7 +101,7 @@ class LogView(ScrollView, can_focus=True):
 
     def render_line(self, y: int) -> Strip:
         left, top = self.scroll_offset
-        number, style = top + y, self.rich_style
+        number, style = top + y, self.visual_style.rich_style
         if number < len(self.page):
             text = self._text(self.page[number], marked=number == self.marked)
         else:

@@ -9,7 +9,7 @@ from contextvars import copy_context
 from workbench.base.events import Event, Output
 
 _PROMPT_SECONDS = 0.04
-_FLOOD_SECONDS = 0.2  # nobody reads a flood, and each frame of it delays the keys
+_FLOOD_SECONDS = 0.4  # nobody reads a flood, and each frame of it delays the keys
 _FLOOD_LINES = 500
 
 

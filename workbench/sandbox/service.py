@@ -18,6 +18,9 @@ from workbench.sandbox.lines import LineEmitter
 
 Launch = Callable[[], Awaitable[None]]
 Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
+# Unchecked, the engine's own logging of a flood takes every core, and the app's keys have to wait.
+_LINES_A_SECOND = 100_000
+_LONGEST_PAUSE = 0.1  # so that the end of a service is never far behind
 
 
 class Service:
@@ -147,6 +150,7 @@ class Service:
         try:
             async for stream, data in read_output(reader, self.tty):
                 self._log(stream, data)
+                await asyncio.sleep(min(data.count(b"\n") / _LINES_A_SECOND, _LONGEST_PAUSE))
         finally:
             writer.close()
             self._log.flush()
