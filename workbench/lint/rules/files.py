@@ -75,7 +75,7 @@ def _nearest_file(task: TaskContext, path: Path) -> str:
     return did_you_mean(shown(path, task.folder), siblings, "Create it, or correct the path.")
 
 
-@rule(Severity.ERROR, bad={"task.yaml": "solution:\n  script: ../shared/solution.sh"}, good=_SOLUTION)
+@rule(Severity.ERROR, bad={"task.yaml": "solution:\n  script: ../common/solution.sh"}, good=_SOLUTION)
 def path_outside_task(task: TaskContext) -> Iterator[Finding]:
     """A path leads out of the task's or the pack's folder.
 
