@@ -116,6 +116,8 @@ class AssistedArea(CodeArea):
     def on_text_area_selection_changed(self) -> None:
         self.describe()
 
+    on_text_area_changed = on_text_area_selection_changed
+
     def _steer_offers(self, key: str) -> bool:
         if not self._offered:
             return False

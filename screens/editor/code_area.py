@@ -46,9 +46,16 @@ class CodeArea(TextArea):
         self.search: re.Pattern[str] | None = None
         self._left: WeakKeyDictionary[Buffer, tuple[EditHistory, Selection, str]] = WeakKeyDictionary()
         self._problems: dict[int, list[Diagnostic]] = {}
+        self._height = 0
 
     def on_mount(self) -> None:
         self.app.theme_changed_signal.subscribe(self, lambda _: self._colour())
+
+    def on_resize(self) -> None:
+        """A pane that grows below must not cover the cursor."""
+        before, self._height = self._height, self.size.height
+        if self._height <= self.cursor_screen_offset.y - self.content_region.y < before:
+            self.call_after_refresh(self.scroll_cursor_visible)
 
     @property
     def text(self) -> str:

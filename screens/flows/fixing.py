@@ -131,7 +131,7 @@ class Fixing(Flow):
         if not is_inside(self.bench.folder, fix.path):
             raise UserError(f"{fix.path} lies outside the task, so it was left alone.")
         self._change(fix.path, apply_fix(self.workspace.files.open(fix.path).content, fix))
-        tell(self.screen, f"{fix.title}. ^Z in the editor undoes it.")
+        tell(self.screen, f"Done: {fix.title[0].lower()}{fix.title[1:]}. ^Z in the editor undoes it.")
 
     def _change(self, path: Path, content: DecodedText) -> None:
         self.screen.browsing.open(path)

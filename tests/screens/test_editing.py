@@ -2,6 +2,7 @@
 
 from tests.support.app import LARGE, SMALL, open_app
 from tests.support.tasks import PLAIN, SERVED, write_task
+from workbench.base.events import Output
 from workbench.formats.flags import digest
 
 MANIFEST, COMPOSE = "task.yaml", "docker-compose.yaml"
@@ -159,3 +160,15 @@ async def test_without_docker_a_proof_says_so_and_editing_goes_on(tmp_path, monk
         await user.sees("docker_unavailable", "Next:", "! task")
         await user.edit("1.0.0", "one")
         await user.sees("invalid-value")
+
+
+async def test_the_cursor_stays_in_sight_and_its_help_stays_true(tmp_path):
+    write_task(tmp_path, SERVED, edit=[(MANIFEST, "ports:", "\n\n\n\nports:")])
+    async with open_app(tmp_path, SMALL) as user:
+        await user.press("enter")
+        user.main.editor.area.move_cursor((15, 2))
+        await user.sees("value: FLAG", "verification.value")
+        user.main.running.feed(user.main.bench).emit(Output("web", ("one", "two", "three")))
+        await user.sees("web one", "web three", "value: FLAG")
+        (tmp_path / MANIFEST).write_text((tmp_path / MANIFEST).read_text().replace("value:", "hash:"))
+        await user.sees("verification.hash The")
