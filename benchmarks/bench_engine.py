@@ -16,7 +16,7 @@ from pathlib import Path
 
 from benchmarks.figures import Figure, median_seconds, seconds
 from tests.support.cli import workbench
-from tests.support.engine import compose_command, open_session
+from tests.support.engine import compose_command, docker, open_session
 from tests.support.tasks import PLAIN, SERVED, write_task
 from workbench.base.events import Output
 
@@ -57,8 +57,10 @@ def measure() -> Iterator[Figure]:
 
 
 def _proof(task: Path, compose: str) -> Iterator[Figure]:
+    project = f"workbench-baseline-{os.getpid()}"
+
     def run_compose(*words: str) -> None:
-        command = [*shlex.split(compose), "-p", f"workbench-baseline-{os.getpid()}", *words]
+        command = [*shlex.split(compose), "-p", project, *words]
         subprocess.run(command, cwd=task, check=True, capture_output=True)
 
     def up_and_down() -> None:
@@ -69,7 +71,10 @@ def _proof(task: Path, compose: str) -> Iterator[Figure]:
         run_compose("build")
         baseline = seconds(up_and_down)
     finally:
-        run_compose("down", "--rmi", "local")
+        run_compose("down")
+        # `down --rmi` overlooks what the classic builder made.
+        if images := docker("images", "--format={{.Repository}}", f"{project}-*").split():
+            docker("rmi", *images)
     for name, command, factor in (("2", compose, 6), ("1.29", compose_command(1), 4)):
         if command:
             _prove(task, command)  # builds the images
