@@ -20,6 +20,7 @@ Launch = Callable[[], Awaitable[None]]
 Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 # Unchecked, the engine's own logging of a flood takes every core, and the app's keys have to wait.
 _LINES_A_SECOND = 100_000
+_SHORTEST_PAUSE = 0.01  # the loop rounds a sleep up to a millisecond, which is a hundred lines
 _LONGEST_PAUSE = 0.1  # so that the end of a service is never far behind
 
 
@@ -147,10 +148,14 @@ class Service:
             self._settled.clear()
 
     async def _read(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        owed = 0.0
         try:
             async for stream, data in read_output(reader, self.tty):
                 self._log(stream, data)
-                await asyncio.sleep(min(data.count(b"\n") / _LINES_A_SECOND, _LONGEST_PAUSE))
+                owed += data.count(b"\n") / _LINES_A_SECOND
+                if owed >= _SHORTEST_PAUSE:
+                    await asyncio.sleep(min(owed, _LONGEST_PAUSE))
+                    owed = 0.0
         finally:
             writer.close()
             self._log.flush()
