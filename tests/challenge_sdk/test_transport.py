@@ -113,7 +113,7 @@ def journey(tmp_path_factory):
 
 
 @linux
-@seeded(40)
+@seeded(60)
 @given(data=st.data())
 def test_a_cut_or_damaged_return_is_an_error_and_changes_nothing(journey, data):
     whole = journey.ran.stdout

@@ -73,10 +73,10 @@ async def test_completion_indentation_and_help_while_typing(tmp_path):
 async def test_fixing_everything_and_hashing_the_flag(tmp_path):
     files = {"solution.sh": SERVED["solution.sh"].replace("\n", "\r\n").encode()}
     write_task(tmp_path, SERVED, files=files, edit=[(MANIFEST, "description", "descripton")])
-    async with open_app(tmp_path) as user:
+    async with open_app(tmp_path, LARGE) as user:
         await user.sees("crlf-script", "unknown-key")
         await user.do("fix_all")
-        await user.sees_no("Problems:")
+        await user.sees("No problems")
         await user.do("hash_flag")
         await user.press("ctrl+s")
         await user.sees_no("task.yaml*")
