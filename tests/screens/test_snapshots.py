@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.app import LARGE, SMALL, open_app
-from tests.support.snapshots import assert_snapshot
+from tests.support.snapshots import assert_screen
 from tests.support.tasks import SERVED, write_task
 from workbench.base import events
 from workbench.base.events import Phase, ServiceState
@@ -38,7 +38,7 @@ RUN = (
 async def check(user, name, *texts):
     await user.sees(*texts)
     await user.settle()
-    assert_snapshot(user.text, Path(__file__).with_name("snapshots") / f"{name}.txt")
+    await assert_screen(lambda: user.text, Path(__file__).with_name("snapshots") / f"{name}.txt")
 
 
 @pytest.fixture

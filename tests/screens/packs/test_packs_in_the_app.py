@@ -6,7 +6,7 @@ import pytest
 
 from tests.support.app import LARGE, SMALL, open_app
 from tests.support.packs import choice, code, read_records, write_pack
-from tests.support.snapshots import assert_snapshot
+from tests.support.snapshots import assert_screen
 from workbench.base.folders import samples_folder
 
 ROWS = [choice("right"), choice("wrong", "echo A"), choice("[/bold]", "printf '\\033[2J[red]B'")]
@@ -117,5 +117,7 @@ async def test_the_results_and_the_preview_look_as_they_did(tmp_path):
         await user.do("show_preview")
         await user.press("f12")
         await user.until(lambda: re.search("The agent gets +◌ Stays hidden", user.text))
-        picture = f"{results}\n{drawn(user, user.main.packs.preview)}"
-    assert_snapshot(picture.rstrip(), Path(__file__).with_name("network_quiz.txt"))
+        await assert_screen(
+            lambda: f"{results}\n{drawn(user, user.main.packs.preview)}".rstrip(),
+            Path(__file__).with_name("network_quiz.txt"),
+        )
