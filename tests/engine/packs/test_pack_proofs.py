@@ -48,19 +48,34 @@ async def test_each_way_in_which_a_row_is_not_proven(tmp_path):
         patch("always-green", "Fix it.", tests={"command": "true"}, gold_patch=FIX),
         terminal("no-reference", "Do it."),
         terminal("crashes", "Do it.", metadata={"reference_solution": "exit 3"}),
-        code("no-shell", "Write it.") | {"environment": {"build": "bare"}},
     ]
     rows[0]["input"]["starter_code"] = "def double(n): return 8"
-    files = {"image/Dockerfile": REPOSITORY, "bare/Dockerfile": "FROM scratch\nCOPY Dockerfile /\n"}
-    write_pack(tmp_path, rows, files=files | {"hidden/check.sh": "[ -f done ]\n"})
+    write_pack(tmp_path, rows, files={"image/Dockerfile": REPOSITORY, "hidden/check.sh": "[ -f done ]\n"})
     assert await causes(tmp_path) == {
         "starter-passes": "passes_unsolved",
         "wrong-reference": "verifier_rejected",
         "always-green": "passes_unsolved",
         "no-reference": "no_solution",
         "crashes": "solution_failed",
-        "no-shell": "image_unavailable",
     }
+
+
+@pytest.mark.docker
+@pytest.mark.parametrize(
+    "dockerfile",
+    ["FROM scratch\nCOPY Dockerfile /\n", 'FROM workbench-toolbox\nRUN rm "$(command -v sleep)"\n'],
+    ids=["empty", "without-sleep"],
+)
+async def test_an_image_that_cannot_run_is_blamed_in_every_family(tmp_path, dockerfile):
+    rows = [
+        code("code", "Write it."),
+        patch("patch", "Fix it.", gold_patch=FIX),
+        terminal("terminal", "Do it."),
+    ]
+    for row in rows:
+        row["environment"] = row.get("environment", {}) | {"build": "image"}
+    write_pack(tmp_path, rows, files={"image/Dockerfile": dockerfile, "hidden/check.sh": "[ -f done ]\n"})
+    assert await causes(tmp_path) == dict.fromkeys(("code", "patch", "terminal"), "image_unavailable")
 
 
 @pytest.mark.docker

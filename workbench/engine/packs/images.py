@@ -49,11 +49,17 @@ class Images:
         env = dict(entry.partition("=")[::2] for entry in config.get("Env") or ())
         image = RowImage(name, env.get("PATH", _USUAL_PATH), env.get("PYTHONPATH", ""))
         if (self._limits.read_only.user or config.get("User") or "root") in ("root", "0", "0:0"):
+            await self._try_out(image, "sleep 0")
             return image
+        uid, gid = map(int, (await self._try_out(image, "sleep 0 && id -u && id -g")).split())
+        return replace(image, uid=uid, gid=gid)
+
+    async def _try_out(self, image: RowImage, script: str) -> bytes:
+        """A container without `sleep` starts and only then dies, which a row would take for its own fault."""
         stage = Stage(self._docker, image, self._limits, self._emit)
         try:
             sandbox = await stage.boot(await stage.create("probe"))
-            result = await sandbox.run(["sh", "-c", "id -u && id -g"], timeout=30)
+            result = await sandbox.run(["sh", "-c", script], timeout=30)
         except DockerError as error:
             if await stage.has_dead_sandbox():
                 raise stage.broken_image(error.message) from None
@@ -62,8 +68,7 @@ class Images:
             await stage.clear()
         if not result.ok:
             raise stage.broken_image(result.output.strip())
-        uid, gid = map(int, result.stdout.split())
-        return replace(image, uid=uid, gid=gid)
+        return result.stdout
 
     async def _build(self, context: Path) -> str:
         """The tag comes from the content, so a pack can neither go stale nor take another image's name."""

@@ -32,8 +32,6 @@ async def verify_code(stage: Stage, spec: CodeCompletion, candidate: str) -> Che
     sandbox = await stage.boot(await stage.create("verifier", cap_add=("SETUID", "SETGID")))
     argv = ["python3", "-u", "-c", program("code_runner")]
     result, report = await run_reporting(sandbox, argv, job, stage.emit, cwd="/tmp", timeout=TIME_LIMIT)
-    if report is None and not result.timed_out:
-        await stage.require_started(sandbox, result.output.strip())
     return _judge(result, report, candidate, stage.image.name).after(result).noting(phase="tests")
 
 

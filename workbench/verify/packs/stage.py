@@ -12,7 +12,6 @@ from workbench.sandbox.docker import Docker, DockerError
 from workbench.sandbox.limits import DockerLimits, limits_from, read_settings
 from workbench.sandbox.volumes import create_volume, remove_volume
 
-_NOT_RUNNABLE = (126, 127)
 _LIMITS = DockerLimits(
     cpus=1024,  # lowered to the engine's count, so no limit
     memory="1g",
@@ -83,13 +82,6 @@ class Stage:
         await asyncio.sleep(0.5)  # the engine learns of a death a moment after it
         states = [(await self.docker.inspect(sandbox.id))["State"]["Status"] for sandbox in self._sandboxes]
         return "exited" in states
-
-    async def require_started(self, sandbox: Sandbox, detail: str) -> None:
-        """A command can begin in a container whose own program is about to be found missing."""
-        if await self.has_dead_sandbox():
-            state = (await self.docker.inspect(sandbox.id))["State"]
-            if state["ExitCode"] in _NOT_RUNNABLE:
-                raise self.broken_image(detail)
 
     def broken_image(self, detail: str) -> RunError:
         return RunError(
