@@ -166,6 +166,8 @@ class MainScreen(FramedScreen):
 
     def on_descendant_focus(self) -> None:
         self.navigation.follow_focus()
+        if self.editor.has_focus_within:
+            self.packs.follow_cursor()
 
     def on_main_screen_disk_changed(self, event: DiskChanged) -> None:
         paths = {path for path in event.paths if not self.packs.is_output(path)}

@@ -26,6 +26,7 @@ class Browsing(Flow):
         self._open_safely(row.path if row else bench.file or find_manifest(entry.path))
         if row:
             screen.editor.go_to(row.line)
+        screen.packs.follow_cursor()
         screen.linting.check_soon()
 
     def open(self, path: Path | None) -> None:

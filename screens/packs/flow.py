@@ -37,6 +37,7 @@ class _Pack:
     tester: Path | None = None  # the one that the user picked
     table: ResultTable = field(default_factory=ResultTable)
     is_loaded: bool = False
+    picked: str | None = None  # the row last chosen in the table, until the editor or the tree chooses one
     outcome: Verdict | None = None  # why the last job ended before its rows did
 
 
@@ -71,7 +72,8 @@ class Packs(Flow):
         self.screen.tasks.show_rows(bench.entry, list(reading.places.values()))
         self.screen.tasks.redraw(bench.entry)
         if bench is self.bench:
-            self.follow_cursor()
+            if not self._preview_picked():
+                self.follow_cursor()
             if not pack.is_loaded:
                 pack.is_loaded = True
                 self.start(self._load, bench)
@@ -101,6 +103,7 @@ class Packs(Flow):
         bench, reading = self.bench, None if self.is_task() else self._pack.reading
         if not reading:
             return
+        self._pack.picked = None
         if not reading.pack or bench.file != reading.pack.source.path:
             row = reading.row(bench.row.id if bench.row else next(iter(reading.places), ""))
         else:
@@ -119,9 +122,17 @@ class Packs(Flow):
 
     def _row_chosen(self) -> None:
         self._follow_table()
-        reading = self._pack.reading
-        if reading and self.pane.has_focus_within and (row := reading.row(self._pack.table.chosen or "")):
-            self.preview.show(reading.view(row))
+        if self.pane.has_focus_within:
+            self._pack.picked = self._pack.table.chosen
+            self._preview_picked()
+
+    def _preview_picked(self) -> bool:
+        reading, picked = self._pack.reading, self._pack.picked
+        if not (reading and picked and (row := reading.row(picked))):
+            return False
+        self.screen.preview.border_subtitle = None
+        self.preview.show(reading.view(row))
+        return True
 
     def _follow_table(self) -> None:
         table = self._pack.table

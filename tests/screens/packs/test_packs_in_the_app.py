@@ -34,6 +34,27 @@ async def test_the_preview_follows_the_cursor_and_unsaved_edits(tmp_path):
         await user.sees("this row has errors", "unknown-key")
 
 
+async def test_the_row_chosen_in_the_table_stays_in_the_preview_until_another_is_chosen(tmp_path):
+    async with open_app(write_pack(tmp_path, [choice("first"), choice("second")])) as user:
+
+        async def previewed_after_a_lint():
+            await user.main.linting.catch_up()
+            return user.main.packs.preview.view.id
+
+        await finished(user, "f5")
+        await user.do("show_results")
+        await user.press("down")
+        assert await previewed_after_a_lint() == "second"
+        await user.do("show_tasks")
+        await user.press("space", "down")
+        assert await previewed_after_a_lint() == "first"
+        await user.do("show_results")
+        await user.press("up", "down")
+        assert await previewed_after_a_lint() == "second"
+        await user.do("show_editor")
+        await user.until(lambda: user.main.packs.preview.view.id == "first")
+
+
 async def test_a_proof_fills_the_table_which_filters_and_explains(tmp_path):
     free = {
         "id": "bare",
