@@ -5,7 +5,7 @@ import pytest
 
 from tests.support.engine import compose_command, docker, prove, run, told
 from tests.support.tasks import SERVED, write_task
-from workbench.base.events import Notice
+from workbench.base.events import Notice, Output
 from workbench.base.verdicts import Cause
 from workbench.engine.options import RunOptions
 from workbench.engine.proof import prove_task
@@ -77,6 +77,17 @@ async def test_a_service_that_cannot_come_up_is_explained(tmp_path, edit, cause,
     verdict, _ = await run(write_task(tmp_path, SERVED, edit=edit))
     assert verdict.cause is cause, told(verdict)
     assert says in told(verdict)
+
+
+async def test_a_flood_on_both_streams_arrives_whole_and_in_order(tmp_path):
+    flood = "for n in $$(seq 20000); do echo $$n; echo -$$n >&2; done; exit 7"
+    verdict, events = await run(write_task(tmp_path, SERVED, edit=[(COMPOSE, SERVER, flood)]))
+    assert verdict.cause is Cause.SERVICE_EXITED, told(verdict)
+    printed = {"stdout": [], "stderr": []}
+    for event in events.of(Output):
+        if event.source == "web":
+            printed[event.stream] += map(int, event.lines)
+    assert printed == {"stdout": list(range(1, 20001)), "stderr": list(range(-1, -20001, -1))}
 
 
 async def test_a_failed_build_shows_its_output(tmp_path, each_compose):
